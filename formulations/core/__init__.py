@@ -1,0 +1,1 @@
+"""What every other layer shares: declarations, problems, results and stock dynamics."""

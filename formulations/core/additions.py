@@ -1,0 +1,113 @@
+"""Validate what a user adds to a model: [constraints], [fix] and [decide]."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from formulations.core.data import Array
+from formulations.core.declarations import Model
+from formulations.core.errors import InputError, suggest
+from formulations.core.expressions import Limit, Vocabulary, parse_limits
+
+FOR_ONE_PRODUCT = re.compile(r"""\s*(\w+)\s*\[\s*(['"]?)(.*)\2\s*\]\s*""")
+
+
+def read_limits(
+    model: Model, names: Sequence[str], columns: Sequence[str], constraints: Mapping[str, Any], faults: list[str]
+) -> tuple[Limit, ...]:
+    """Parse the constraints; `columns` are the user's own."""
+    if not constraints:
+        return ()
+    plant_wide = [value.name for value in model.values]
+    plant_wide += [name for name, parameter in model.parameters.items() if parameter.plant_wide]
+    known = [*model.quantities, "objective", *model.terms, *model.parameters, *columns]
+    vocabulary = Vocabulary([name for name in known if name not in plant_wide], plant_wide, set(names))
+    built_in = {*model.constraints, *(assumption.name for assumption in model.assumptions)}
+    limits: list[Limit] = []
+    for name, text in constraints.items():
+        if name in built_in:
+            faults.append(f"constraint {name}: {model.name} has a constraint of that name; choose another")
+        try:
+            limits += parse_limits(str(name), text, vocabulary)
+        except InputError as error:
+            faults += error.faults
+    return tuple(limits)
+
+
+def _entries(
+    section: str, entries: Mapping[str, Any], names: Sequence[str], faults: list[str]
+) -> Iterator[tuple[str, int | slice, Any]]:
+    """(name, products, value) for `name = value`, `name = {P1 = value}` and `"name['P1']" = value`."""
+    positions: dict[str, int] = {}
+    # An entry for one product overrides an entry for all, in whichever order they were written.
+    for key, value in sorted(entries.items(), key=lambda entry: "[" in str(entry[0])):
+        name = str(key)
+        if match := FOR_ONE_PRODUCT.fullmatch(name):
+            name, value = match[1], {match[3]: value}
+        if not isinstance(value, Mapping):
+            yield name, slice(None), value
+            continue
+        positions = positions or {product: position for position, product in enumerate(names)}
+        for product, own in value.items():
+            if product in positions:
+                yield name, positions[product], own
+            else:
+                faults.append(f"[{section}] {name}: unknown product {product!r}{suggest(str(product), names)}")
+
+
+def _number(value: Any) -> float:
+    """A finite number, or NaN."""
+    try:
+        number = float(value) if isinstance(value, Real | str) and not isinstance(value, bool) else math.nan
+    except (ValueError, OverflowError):
+        return math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def read_fixed(model: Model, names: Sequence[str], fix: Mapping[str, Any], faults: list[str]) -> dict[str, Array]:
+    fixed: dict[str, Array] = {}
+    for name, products, value in _entries("fix", fix, names, faults):
+        number = _number(value)
+        if name in model.parameters:
+            faults.append(f"[fix] {name} is a parameter, not a decision; give it under [parameters] or with --set")
+        elif name not in model.quantities:
+            faults.append(f"[fix] unknown decision {name!r}{suggest(name, model.quantities)}")
+        elif not number >= 0:
+            faults.append(f"[fix] {name} must be a number, 0 or more, not {value!r}")
+        elif number == 0 and name in model.decisions[0]:
+            faults.append(f"[fix] {name} must be above 0")
+        elif model.quantities[name].whole and number % 1:
+            faults.append(f"[fix] {name} must be a whole number, not {number:g}")
+        else:
+            fixed.setdefault(name, np.full(len(names), np.nan))[products] = number
+    return fixed
+
+
+def read_decided(
+    model: Model, names: Sequence[str], decide: Mapping[str, Any], faults: list[str]
+) -> dict[str, tuple[Array, Array]]:
+    decided: dict[str, tuple[Array, Array]] = {}
+    for name, products, value in _entries("decide", decide, names, faults):
+        parameter = model.parameters.get(name)
+        bounds = [_number(bound) for bound in value] if isinstance(value, list | tuple) else []
+        if parameter is None:
+            faults.append(f"[decide] unknown parameter {name!r}{suggest(name, model.parameters)}")
+        elif not parameter.decidable or parameter.allowed.whole:
+            faults.append(f"[decide] {name} shapes the program itself, so it cannot be a decision; sweep it")
+        elif len(bounds) != 2 or not bounds[0] <= bounds[1]:
+            faults.append(f"[decide] {name} needs two finite numbers, [low, high], not {value!r}")
+        elif not all(map(parameter.allowed.holds, bounds)):
+            faults.append(f"[decide] the bounds of {name} must be {parameter.allowed.text}, not {value!r}")
+        elif parameter.plant_wide and not isinstance(products, slice):
+            faults.append(f"[decide] {name} is one value for the whole plant, not one per product")
+        else:
+            absent = np.full(len(names), np.nan)
+            low, high = decided.setdefault(name, (absent, absent.copy()))
+            low[products], high[products] = bounds
+    return decided

@@ -1,0 +1,56 @@
+"""Put a Problem together from numbers, whatever they were read from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from formulations.core.additions import read_decided, read_fixed, read_limits
+from formulations.core.data import OWN, Array
+from formulations.core.declarations import VARIANTS, Model
+from formulations.core.errors import InputError, suggest
+from formulations.core.problem import Problem
+from formulations.core.validation import Locate, complete
+
+
+def assemble(
+    model: Model,
+    variant: str,
+    names: Sequence[str],
+    given: Mapping[str, Array],
+    *,
+    constraints: Mapping[str, Any],
+    fix: Mapping[str, Any],
+    decide: Mapping[str, Any],
+    faults: Sequence[str] = (),
+    locate: Locate | None = None,
+    unreadable: Mapping[str, Array] | None = None,
+) -> Problem:
+    """A Problem, or an InputError with the reader's `faults` and all that are found here.
+
+    `given` has one entry per product in each column, NaN where none was given. Columns that are no
+    parameter of the model are the user's own.
+    """
+    found = list(faults)
+    if variant not in VARIANTS:
+        found.append(f"unknown variant {variant!r}{suggest(str(variant), VARIANTS)}")
+    own = [name for name in given if name not in model.parameters]
+    limits = read_limits(model, names, own, constraints, found)
+    fixed = read_fixed(model, names, fix, found)
+    decided = read_decided(model, names, decide, found)
+    data, wrong_values = complete(model, variant, names, given, decided, locate, unreadable)
+    found += wrong_values
+    for limit in limits:
+        everywhere = limit.per_product or limit.aggregates
+        for name in sorted(limit.used - model.quantities.keys()):
+            column = data.columns.get(name, data.columns.get(OWN + name, 0.0))
+            for product in np.flatnonzero(np.isnan(column))[:1000]:
+                if everywhere or names[product] in limit.products:
+                    found.append(f"product {names[product]}: {name} is missing; constraint {limit.name} uses it")
+    if "unit_cost" in decided and "carrying_rate" in given:
+        found.append("[decide] unit_cost cannot be a decision while carrying_rate ties holding_cost to it")
+    if found:
+        raise InputError(found)
+    return Problem(model, names, given, data, limits, fixed, decided)

@@ -1,0 +1,84 @@
+"""The product table as columns, which closed forms and simulations work on all at once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray[Any, Any]
+# Marks a user's own column, so that its name cannot clash with one that a model derives.
+OWN = "own:"
+# Mark the columns that carry [fix] values and [decide] bounds to a program.
+FIX, LOW, HIGH = "fix:", "low:", "high:"
+
+
+class Data:
+    """One array per parameter, read as attributes: `p.demand_rate / p.production_rate`.
+
+    A plant-wide parameter is repeated for each product. Where a defect fraction is random, its
+    column holds the mean, and the column `defect_distribution` holds the distributions.
+    """
+
+    def __init__(self, columns: Mapping[str, Any], count: int, variant: str) -> None:
+        self.count = count
+        self.variant = variant
+        self.columns: dict[str, Array] = {
+            name: column if np.ndim(column) else np.broadcast_to(column, (count,))
+            for name, column in columns.items()
+        }
+
+    def __getattr__(self, name: str) -> Array:
+        try:
+            return self.__dict__["columns"][name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    @property
+    def published(self) -> bool:
+        return self.variant == "published"
+
+    def with_columns(self, columns: Mapping[str, Any]) -> Data:
+        return Data({**self.columns, **columns}, self.count, self.variant) if columns else self
+
+    def take(self, products: Array | slice) -> Data:
+        """The table of some products only."""
+        count = len(range(self.count)[products]) if isinstance(products, slice) else len(products)
+        return Data({name: column[products] for name, column in self.columns.items()}, count, self.variant)
+
+    def with_axes(self, extra: int) -> Data:
+        """Columns with trailing axes, so that they broadcast against a grid of candidates."""
+        shape = (self.count,) + (1,) * extra
+        columns = {name: column.reshape(shape) for name, column in self.columns.items()}
+        return Data(columns, self.count, self.variant)
+
+    def row(self, product: int) -> SimpleNamespace:
+        """One product's values as scalars."""
+        values = {name: column[product] for name, column in self.columns.items()}
+        return SimpleNamespace(**{**values, "variant": self.variant, "published": self.published})
+
+    @staticmethod
+    def join(tables: Sequence[Data]) -> Data:
+        """Tables with the same columns, one below the other."""
+        first = tables[0]
+        if len(tables) == 1:
+            return first
+        columns = {name: np.concatenate([table.columns[name] for table in tables]) for name in first.columns}
+        return Data(columns, sum(table.count for table in tables), first.variant)
+
+
+class NumberedNames(Sequence[str]):
+    """P1, P2, ... for unnamed products, without making a million strings to solve a million rows."""
+
+    def __init__(self, count: int) -> None:
+        self._numbers = range(1, count + 1)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, position: Any) -> Any:
+        if isinstance(position, slice):
+            return [f"P{number}" for number in self._numbers[position]]
+        return f"P{self._numbers[position]}"

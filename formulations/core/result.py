@@ -1,0 +1,174 @@
+"""A plan with its evidence."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from formulations.core.data import Array, Data
+from formulations.core.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SCHEMA = 1
+# From best to worst: a result of several products takes the worst of theirs.
+STATUSES = ("optimal", "locally_optimal", "feasible", "failed", "unbounded", "infeasible")
+HAS_PLAN = STATUSES[:3]
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON holds it: Python's own types, and null for NaN and infinity."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return value
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """What `solve` returns. docs/python.md lists the public attributes; names with a `_` are not.
+
+    `_columns` holds the reported quantities per product. `_limits` maps each constraint to its slack
+    and shadow price, as scalars or per product. `_data` is the table that the plan was checked with:
+    decided parameters have their chosen values, and the model's derived columns are there.
+    `_extras` are a model's own keys of the JSON form.
+    """
+
+    problem: Problem
+    formulation: str
+    solver: str
+    status: str
+    message: str = ""
+    objective: float | None = None
+    bound: float | None = None
+    values: dict[str, float] = field(default_factory=dict)
+    checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    conflict: list[dict[str, Any]] = field(default_factory=list)
+    statistics: dict[str, Any] = field(default_factory=dict)
+    seconds: float = 0.0
+    log: str = ""
+    _columns: dict[str, Array] = field(default_factory=dict)
+    _breakdown: dict[str, float] = field(default_factory=dict)
+    _limits: dict[str, tuple[Any, Any]] = field(default_factory=dict)
+    _prices_are_conditional: bool = False
+    _data: Data | None = None
+    _details: dict[str, Array] = field(default_factory=dict)
+    _extras: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def model(self) -> str:
+        return self.problem.model.name
+
+    @property
+    def variant(self) -> str:
+        return self.problem.variant
+
+    @property
+    def sense(self) -> str:
+        return self.problem.model.sense
+
+    @property
+    def exit_code(self) -> int:
+        """0 for a checked plan, 3 if there is none, and 4 if the solver failed or a check disagrees."""
+        if self.status in ("infeasible", "unbounded"):
+            return 3
+        disagrees = any(check["status"] == "disagrees" for check in self.checks.values())
+        return 4 if disagrees or self.status == "failed" else 0
+
+    @property
+    def ok(self) -> bool:
+        return self.exit_code == 0
+
+    def _is_whole(self, column: str) -> bool:
+        quantity = self.problem.model.quantities.get(column)
+        return bool(quantity and quantity.whole and not np.any(np.nan_to_num(self._columns[column]) % 1))
+
+    @cached_property
+    def products(self) -> pd.DataFrame:
+        """The plan: one row per product, indexed by name."""
+        import pandas as pd
+
+        index = pd.Index(self.problem.names[:] if self._columns else [], name="name")
+        table = pd.DataFrame(self._columns, index=index)
+        return table.astype({name: "Int64" for name in self._columns if self._is_whole(name)})
+
+    @property
+    def breakdown(self) -> pd.Series:
+        """The objective by term. Costs are negative in a profit."""
+        import pandas as pd
+
+        return pd.Series(self._breakdown, name="amount", dtype=float).rename_axis("term")
+
+    @property
+    def constraints(self) -> pd.DataFrame:
+        """Slack and shadow price of each constraint."""
+        import pandas as pd
+
+        return pd.DataFrame(self._constraint_rows(), columns=["name", "slack", "shadow_price"]).set_index("name")
+
+    def _constraint_rows(self) -> Iterator[tuple[str, float, float]]:
+        names = self.problem.names
+        for name, (slack, price) in self._limits.items():
+            if not np.ndim(slack):
+                yield name, slack, price
+                continue
+            prices = np.broadcast_to(price, slack.shape).tolist()
+            for product, own_slack in enumerate(slack.tolist()):
+                if not math.isnan(own_slack):
+                    yield name if len(names) == 1 else f"{name}[{names[product]}]", own_slack, prices[product]
+
+    def _product_rows(self) -> list[dict[str, Any]]:
+        if not self._columns:
+            return []
+        columns: dict[str, list[Any]] = {"name": list(self.problem.names)}
+        for name, column in self._columns.items():
+            cells = column.tolist()
+            if column.dtype.kind != "f" or not np.isfinite(column).all():
+                cells = plain(cells)
+            columns[name] = [cell and int(cell) for cell in cells] if self._is_whole(name) else cells
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--format json` prints it."""
+        condition = {"conditional_on_integers": True} if self._prices_are_conditional else {}
+        head = ("model", "variant", "formulation", "solver", "status", "message", "sense", "objective", "bound")
+        return {
+            "schema": SCHEMA,
+            **{key: plain(getattr(self, key)) for key in (*head, "values")},
+            "products": self._product_rows(),
+            **plain(self._extras),
+            "breakdown": plain(self._breakdown),
+            "constraints": {
+                name: {"slack": plain(slack), "shadow_price": plain(price), **condition}
+                for name, slack, price in self._constraint_rows()
+            },
+            **({"conflict": plain(self.conflict)} if self.conflict else {}),
+            **{key: plain(getattr(self, key)) for key in ("checks", "warnings", "statistics", "seconds")},
+        }
+
+    def save(self, path: str | Path) -> None:
+        """Write the result as .json, .csv, .xlsx or .html."""
+        from formulations.reports.files import save
+
+        save(self, Path(path))
+
+    def __str__(self) -> str:
+        from formulations.reports.terminal import result_text
+
+        return result_text(self)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.model}: {self.status}, objective {self.objective}>"

@@ -1,0 +1,128 @@
+"""Check given columns against a model's declarations, and fill in the defaults."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from formulations.core.data import OWN, Array, Data
+from formulations.core.declarations import Model, Parameter
+from formulations.core.distributions import Distribution, simplest
+
+LISTED_PRODUCTS = 10
+Locate = Callable[[str, int], str]
+
+
+def complete(
+    model: Model,
+    variant: str,
+    names: Sequence[str],
+    given: Mapping[str, Array],
+    decided: Mapping[str, tuple[Array, Array]],
+    locate: Locate | None = None,
+    unreadable: Mapping[str, Array] | None = None,
+) -> tuple[Data, list[str]]:
+    """The product table with defaults, and every fault in it.
+
+    A given column is of floats, or of objects where it holds distributions. `locate(column, product)`
+    names a cell's place in its file. `unreadable` marks cells that the reader has complained of already.
+    """
+    checker = _Checker(names, locate, unreadable or {})
+    columns: dict[str, Any] = {name if name in model.parameters else OWN + name: given[name] for name in given}
+    for name, (low, high) in decided.items():
+        # A decided parameter needs no value; one that is given is where the search begins.
+        start = _means(given[name]) if name in given else np.nan
+        inside = np.where(np.isnan(start), (low + high) / 2, np.clip(start, low, high))
+        columns[name] = np.where(np.isnan(low), given.get(name, np.nan), inside)
+    if "carrying_rate" in columns:
+        columns["holding_cost"] = checker.carried_holding_cost(columns)
+    for name, parameter in model.parameters.items():
+        column = columns.get(name)
+        if parameter.random:
+            column, columns["defect_distribution"] = checker.split_distributions(parameter, column)
+        columns[name] = checker.filled(parameter, column)
+    return Data(columns, len(names), variant), checker.faults
+
+
+def _means(column: Array) -> Array:
+    if column.dtype != object:
+        return column
+    return np.array([cell.mean if isinstance(cell, Distribution) else cell for cell in column], dtype=float)
+
+
+class _Checker:
+    def __init__(self, names: Sequence[str], locate: Locate | None, unreadable: Mapping[str, Array]) -> None:
+        self.names = names
+        self.locate = locate
+        self.unreadable = unreadable
+        self.faults: list[str] = []
+
+    def report(self, name: str, wrong: Array, cause: Callable[[int], str]) -> None:
+        products = np.flatnonzero(wrong & ~self.unreadable.get(name, np.False_)).tolist()
+        everywhere = len(products) == len(self.names) > 1
+        if everywhere and len({cause(product) for product in products[:1000]}) == 1:
+            self.faults.append(f"every product: {name} {cause(0)}")
+            return
+        for product in products[:LISTED_PRODUCTS]:
+            place = self.locate(name, product) if self.locate else ""
+            prefix = f"{place}: " if place else ""
+            self.faults.append(f"{prefix}product {self.names[product]}: {name} {cause(product)}")
+        if len(products) > LISTED_PRODUCTS:
+            self.faults.append(f"{name}: {len(products) - LISTED_PRODUCTS} more products have such a fault")
+
+    def carried_holding_cost(self, columns: Mapping[str, Array]) -> Array:
+        absent = np.full(len(self.names), np.nan)
+        rate, holding = columns["carrying_rate"], columns.get("holding_cost", absent)
+        unit_cost = np.nan_to_num(columns.get("unit_cost", absent))
+        carried = ~np.isnan(rate)
+        self.report("carrying_rate", carried & ~np.isnan(holding), lambda _: "contradicts holding_cost; give one")
+        self.report("carrying_rate", carried & (unit_cost == 0), lambda _: "needs a unit_cost above 0")
+        return np.where(carried, np.abs(rate * unit_cost), holding)
+
+    def split_distributions(self, parameter: Parameter, column: Array | None) -> tuple[Array | None, Array]:
+        distributions = np.full(len(self.names), None, dtype=object)
+        if column is None or column.dtype != object:
+            return column, distributions
+        causes = [cell.fault() if isinstance(cell, Distribution) else None for cell in column]
+        wrong = np.array([cause is not None for cause in causes])
+        self.report(parameter.name, wrong, lambda product: f"{column[product]} {causes[product]}")
+        cells = np.where(wrong, 0.0, column)
+        for product, cell in enumerate(cells):
+            if isinstance(cell, Distribution):
+                cells[product] = simplest(cell)
+                distributions[product] = cell if cells[product] is cell else None
+        return _means(cells), distributions
+
+    def filled(self, parameter: Parameter, column: Array | None) -> Any:
+        name, allowed, default = parameter.name, parameter.allowed, parameter.default
+        if column is None and default is not None:
+            return default
+        values = np.full(len(self.names), np.nan) if column is None else column
+        if values.dtype == object:
+            random = np.array([isinstance(cell, Distribution) for cell in values])
+            self.report(name, random, lambda product: f"must be a number in this model, not {values[product]}")
+            values = np.where(random, 0.0, values).astype(float)
+        # Two passes over the column settle the usual case; NaN fails both.
+        if allowed.whole or not (allowed.holds(values.min()) and allowed.holds(values.max())):
+            missing = np.isnan(values)
+            with np.errstate(invalid="ignore"):
+                wrong = ~missing & ~allowed.holds(values)
+            self.report(name, wrong, lambda product: _out_of_range(parameter, values[product]))
+            if default is None:
+                self.report(name, missing, lambda _: f"is missing ({parameter.meaning})")
+            else:
+                values = np.where(missing, default, values)
+        if parameter.plant_wide and len(np.unique(values)) > 1:
+            self.faults.append(f"{name} is one value for the whole plant, but the products give different ones")
+        return values
+
+
+def _out_of_range(parameter: Parameter, value: float) -> str:
+    if np.isinf(value) and not parameter.allowed.includes_high:
+        return f"must be finite, not {value:g}"
+    cause = f"must be {parameter.allowed.text}, not {value:g}"
+    if parameter.allowed.high == 1 and 1 <= value <= 100:
+        return f"{cause}; for {value:g} percent write {value:g}% or {value / 100:g}"
+    return cause
