@@ -1,0 +1,52 @@
+"""The textbook economic production quantity, and the smallest example of how a model is written."""
+
+import math
+
+from formulations.core.declarations import (
+    POSITIVE,
+    POSITIVE_OR_UNLIMITED,
+    Assumption,
+    Formulation,
+    Model,
+    Parameter,
+    Quantity,
+)
+from formulations.models.classic import closed_form, cycle, programs
+
+MODEL = Model(
+    name="classic",
+    title="The textbook EPQ, with optional backorders",
+    source="Textbook",
+    sense="minimize",
+    own_parameters=(
+        Parameter("demand_rate", "D", "Demand", "units/time", 1300, allowed=POSITIVE),
+        Parameter("production_rate", "P", "Output while the machine runs", "units/time", 1700,
+                  default=math.inf, allowed=POSITIVE_OR_UNLIMITED, absent="unlimited"),
+        Parameter("setup_cost", "A", "Cost of one setup", "money", 8),
+        Parameter("holding_cost", "h", "Cost of keeping a unit in stock", "money/unit/time", 0.225),
+        Parameter("backorder_cost", "b", "Cost of owing a unit", "money/unit/time",
+                  default=math.inf, allowed=POSITIVE_OR_UNLIMITED, absent="no backorders"),
+        Parameter("unit_cost", "c", "Cost of making a unit", "money/unit", default=0.0),
+    ),
+    own_quantities=(Quantity("max_backorder", "Most units owed to customers", "units"),),
+    terms=("setup", "holding", "backorder", "production"),
+    decisions=(("lot_size", "cycle_time", "run_time"), ("max_backorder", "peak_inventory")),
+    constraints={"peak_stock": "Peak stock is 0 or more"},
+    assumptions=(
+        Assumption(
+            "output_exceeds_demand",
+            lambda p: (p.demand_rate, p.production_rate),
+            lambda p: f"the machine is loaded to {p.demand_rate / p.production_rate:.0%}; "
+            f"production_rate must exceed {p.demand_rate:.6g}",
+            strict=True,
+        ),
+    ),
+    formulations=(Formulation("lot", "NLP in the lot size and the backorder level", programs.lot, convex=True),),
+    switches=("backorders",),
+    numerics=closed_form.backorder_switch,
+    is_idle_decision=closed_form.has_no_backorders,
+    evaluate=closed_form.evaluate,
+    best=closed_form.best,
+    guess=closed_form.guess,
+    simulate=cycle.simulate,
+)  # fmt: skip

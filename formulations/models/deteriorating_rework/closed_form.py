@@ -1,0 +1,209 @@
+"""The profit of Jawla and Singh (2016) for many n and T_1 at once, and the search over both."""
+
+from typing import Any
+
+import numpy as np
+
+from formulations.core.algebra import integration_method
+from formulations.core.data import Array, Data
+from formulations.core.declarations import Columns, Plan
+from formulations.core.quadrature import legendre_rule
+from formulations.core.search import highest_point, pick
+from formulations.models.classic.closed_form import textbook_cycle
+from formulations.models.deteriorating_rework import rates
+
+METHODS = (
+    "good_method",
+    "defective_method",
+    "discount_method",
+    "good_phase_method",
+    "defective_phase_method",
+    "waiting_method",
+)
+SEARCH_SPAN = 1e4
+PRODUCTS_AT_ONCE = 8
+
+
+def _faded(rate: Any, time: Any) -> Array:
+    """The integral of exp(-rate * t) up to `time`."""
+    return np.where(rate == 0, time, -np.expm1(-rate * time) / rate)
+
+
+def _faded_moment(rate: Any, time: Any) -> Array:
+    """The integral of t * exp(-rate * t), by its series where the formula would cancel."""
+    z = rate * time
+    series = 1 / 2 + z * (-1 / 3 + z * (1 / 8 + z * (-1 / 30 + z * (1 / 144 + z * (-1 / 840 + z / 5760)))))
+    return time**2 * np.where(z < 0.03, series, (-np.expm1(-z) - z * np.exp(-z)) / z**2)
+
+
+def _time_to_empty(stock: Array, outflow: Array, decay: Array) -> Array:
+    return np.where(decay == 0, stock / outflow, np.log1p(decay * stock / outflow) / decay)
+
+
+def _held(p: Data, decay: Array, time: Array, rising: bool) -> tuple[Array, Array]:
+    """Integrals of I and t * I, discounted, for a stock that fills from empty or drains to it at rate 1."""
+    discount = p.discount_rate
+    both = decay + discount
+    zeroth: Any = 0.0
+    first: Any = 0.0
+    for node, weight in zip(*legendre_rule(5), strict=True):
+        clock = node * time
+        level = _faded(decay, clock) if rising else _faded(-decay, time - clock)
+        share = weight * time * level * np.exp(-discount * clock)
+        zeroth, first = zeroth + share, first + clock * share
+    long = both * time > 0.2
+    if not long.any():
+        return zeroth, first
+    if rising:  # by parts, from the stock's differential equation
+        closing = _faded(decay, time) * np.exp(-discount * time)
+        exact = (_faded(discount, time) - closing) / both
+        exact_first = (exact + _faded_moment(discount, time) - time * closing) / both
+    else:
+        exact = (_faded(-decay, time) - _faded(discount, time)) / both
+        exact_first = (exact - _faded_moment(discount, time)) / both
+    return np.where(long, exact, zeroth), np.where(long, exact_first, first)
+
+
+def evaluate(p: Data, decisions: Columns) -> Plan:
+    setups, run_time = decisions["setups"], decisions["run_time"]
+    demand, discount = rates.demand(p), p.discount_rate
+    good_decay, defective_decay = rates.good_decay(p), rates.defective_decay(p)
+    good_rate, spoil_rate = p.production_rate * (1 - p.defect_fraction), p.production_rate * p.defect_fraction
+    # The paper discounts each phase from its own start, so nothing is lost by starting late.
+    delay = 0 * discount if p.published else discount
+
+    peak = (good_rate - demand) * _faded(good_decay, run_time)
+    idle_time = _time_to_empty(peak, demand, good_decay)  # Eq. 28
+    spacing = run_time + idle_time
+    batch = spoil_rate * _faded(defective_decay, run_time)  # Eq. 19
+    runs: Any = 0.0
+    collected: Any = 0.0
+    waiting: Any = np.zeros((2, *np.shape(spacing * setups)))
+    for later_runs in range(int(np.max(setups))):
+        exists = later_runs < setups
+        wait = later_runs * spacing + idle_time
+        weight = exists * np.exp(-delay * np.maximum(setups - 1 - later_runs, 0) * spacing)
+        runs = runs + weight
+        collected = collected + exists * batch * np.exp(-defective_decay * wait)  # Eq. 23
+        waiting[0] += weight * _faded(defective_decay + discount, wait)
+        if p.holding_cost_growth.any():
+            waiting[1] += weight * _faded_moment(defective_decay + discount, wait)
+    rework_time = _time_to_empty(collected, p.rework_rate, defective_decay)  # Eq. 30
+    rework_peak = (p.rework_rate - demand) * _faded(good_decay, rework_time)
+    rework_idle_time = _time_to_empty(rework_peak, demand, good_decay)  # Eq. 29
+    cycle_time = setups * spacing + rework_time + rework_idle_time
+
+    after_run, at_rework = np.exp(-delay * run_time), np.exp(-delay * setups * spacing)
+    after_rework = at_rework * np.exp(-delay * rework_time)
+    good = (
+        runs * (good_rate - demand) * np.array(_held(p, good_decay, run_time, True))
+        + runs * after_run * demand * np.array(_held(p, good_decay, idle_time, False))
+        + at_rework * (p.rework_rate - demand) * np.array(_held(p, good_decay, rework_time, True))
+        + after_rework * demand * np.array(_held(p, good_decay, rework_idle_time, False))
+    )
+    defective = (
+        runs * spoil_rate * np.array(_held(p, defective_decay, run_time, True))
+        + after_run * batch * waiting
+        + at_rework * p.rework_rate * np.array(_held(p, defective_decay, rework_time, False))
+    )
+    making, reworking = _faded(discount, run_time), at_rework * _faded(discount, rework_time)
+    selling = runs * (making + after_run * _faded(discount, idle_time))
+    selling = selling + reworking + after_rework * _faded(discount, rework_idle_time)
+    making_cost = rates.unit_cost(p, p.production_rate) * p.production_rate * making
+    rework_cost = rates.unit_cost(p, p.rework_rate) * p.rework_rate * reworking
+    setup, rework_setup, decay_cost = rates.learned_costs(p)
+    if p.published:
+        production = (1 - p.defect_fraction) * (making_cost + rework_cost)
+        decayed = setups * good_rate * making + p.rework_rate * reworking - demand * selling
+        preservation = 0 * selling
+    else:
+        production = runs * making_cost + rework_cost
+        decayed = good_decay * good[0] + defective_decay * defective[0]
+        preservation = (p.preservation_spend + p.rework_preservation_spend) * selling
+    holding = p.holding_cost * good[0] + p.rework_holding_cost * defective[0]
+    per_cycle = {
+        "sales": p.price * demand * selling,
+        "setup": setup * runs + rework_setup * at_rework,
+        "holding": holding + p.holding_cost_growth * (good[1] + defective[1]),
+        "production": production,
+        "deterioration": decay_cost * decayed,
+        "preservation": preservation,
+    }
+    return Plan(
+        quantities={
+            "lot_size": p.production_rate * run_time,
+            "run_time": run_time,
+            "cycle_time": cycle_time,
+            "peak_inventory": np.maximum(peak, rework_peak),
+            "setups": setups,
+            "idle_time": idle_time,
+            "rework_time": rework_time,
+            "rework_idle_time": rework_idle_time,
+        },
+        terms={name: amount / cycle_time for name, amount in per_cycle.items()},
+    )
+
+
+def guess(p: Data) -> Columns:
+    setup, rework_setup, decay_cost = rates.learned_costs(p)
+    loss = p.deterioration_rate * (decay_cost + rates.unit_cost(p, p.production_rate)) + p.discount_rate * p.price
+    cycle_time = textbook_cycle(setup + rework_setup, rates.demand(p) * (p.holding_cost + loss))
+    return {"setups": np.ones(p.count), "run_time": cycle_time * rates.demand(p) / p.production_rate}
+
+
+def _best_of_few(p: Data) -> tuple[Array, Array]:
+    counts = np.arange(1, p.max_setups.max() + 1)
+    grid = p.with_axes(2)
+
+    def profit(run_time: Array) -> Array:
+        terms = evaluate(grid, {"setups": counts[:, None], "run_time": run_time}).terms
+        return 2 * terms["sales"] - np.sum(list(terms.values()), axis=0)
+
+    rough = guess(p)["run_time"][:, None] * np.ones_like(counts)
+    run_times = highest_point(profit, rough / SEARCH_SPAN, rough * SEARCH_SPAN)
+    profits = np.where(counts <= p.max_setups[:, None], profit(run_times[..., None])[..., 0], -np.inf)
+    # Without defects every n is as good; then take the smallest.
+    highest = profits.max(axis=1, keepdims=True)
+    choice = np.argmax(profits >= highest - 1e-13 * np.abs(highest), axis=1)
+    run_time = pick(run_times, choice)
+    share = run_time / rough[:, 0]
+    return counts[choice], np.where(share > SEARCH_SPAN / 2, np.inf, np.where(share < 2 / SEARCH_SPAN, 0, run_time))
+
+
+def best(p: Data) -> Columns:
+    """For each n up to max_setups, a line search over T_1. One that runs off its range has no optimum."""
+    starts = range(0, p.count, PRODUCTS_AT_ONCE)
+    found = [_best_of_few(p.take(slice(start, start + PRODUCTS_AT_ONCE))) for start in starts]
+    return dict(zip(("setups", "run_time"), np.concatenate(found, axis=1), strict=True))
+
+
+def numerics(p: Data, plan: Plan, anywhere: bool) -> Columns:
+    """How the programs integrate each rate: the formulas cancel where rate times duration is small."""
+    found = plan.quantities
+    spacing = found["run_time"] + found["idle_time"]
+    # A short phase with a high flow magnifies the cancellation.
+    shortest = np.minimum(found["run_time"], spacing * rates.demand(p) / p.rework_rate)
+    phase, horizon = np.maximum(spacing, found["rework_time"]), p.max_setups * spacing
+    good, defective, discount = rates.good_decay(p), rates.defective_decay(p), p.discount_rate
+    methods = (
+        integration_method(good, shortest, phase, anywhere, safe=5e-3),
+        integration_method(defective, shortest, horizon, anywhere, safe=5e-3),
+        integration_method(discount, shortest, horizon, anywhere, safe=5e-3),
+        integration_method(good + discount, shortest, phase, anywhere, safe=2e-2),
+        integration_method(defective + discount, shortest, phase, anywhere, safe=2e-2),
+        integration_method(defective + discount, spacing, horizon, anywhere, safe=1e-2),
+    )
+    return {
+        **dict(zip(METHODS, methods, strict=True)),
+        "holding_grows": p.holding_cost_growth > 0,
+        "max_run_time": found["run_time"] * (SEARCH_SPAN if anywhere else 30),
+    }
+
+
+def advise(p: Data, plan: Columns) -> list[tuple[int | None, str]]:
+    cause = "Eq. 27 charges one run of the n, so more runs look free" if p.published else "more might pay"
+    at_limit = (plan["setups"] >= p.max_setups) & (p.max_setups > 1)
+    return [
+        (product, f"the plan has {p.max_setups[product]:.0f} runs, the limit set by max_setups; {cause}.")
+        for product in np.flatnonzero(at_limit).tolist()
+    ]

@@ -1,0 +1,88 @@
+"""One cycle, integrated numerically from Eqs. 1-4 and 13-15, with every cash flow discounted to its start."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from formulations.core.data import Array, Data
+from formulations.core.declarations import Columns
+from formulations.core.stock import Cycle, Stock, Stretch
+from formulations.models.deteriorating_rework import rates
+
+
+class _Books:
+    """Moves the stocks and books what each phase earns and costs."""
+
+    def __init__(self, p: Data) -> None:
+        self.p = p
+        self.amounts: dict[str, Any] = defaultdict(float)
+        self.good = Stock(time=np.zeros(p.count))
+        self.machine: list[tuple[str, Any, Any]] = []
+
+    def book(self, term: str, phase: Stretch, rate: Any) -> None:
+        self.amounts[term] += phase.integral(rate, self.p.discount_rate)
+
+    def hold(self, stock: Stock, duration: Array, inflow: Array, decay: Array, holding_cost: Array) -> Stretch:
+        p = self.p
+        phase = stock.evolve(duration, lambda _: inflow[:, None], decay, p.discount_rate)
+        self.book("holding", phase, (holding_cost[:, None] + p.holding_cost_growth[:, None] * phase.clock) * phase.level)
+        self.book("deterioration", phase, (rates.learned_costs(p)[2] * decay)[:, None] * phase.level)
+        return phase
+
+    def hold_defective(self, stock: Stock, duration: Array, inflow: Array) -> None:
+        self.hold(stock, duration, inflow, rates.defective_decay(self.p), self.p.rework_holding_cost)
+
+    def sell(self, duration: Array, output: Array) -> Stretch:
+        p, demand = self.p, rates.demand(self.p)
+        phase = self.hold(self.good, duration, output - demand, rates.good_decay(p), p.holding_cost)
+        self.book("sales", phase, (p.price * demand)[:, None])
+        self.book("preservation", phase, (p.preservation_spend + p.rework_preservation_spend)[:, None])
+        return phase
+
+    def run(self, activity: str, setup_cost: Array, duration: Array, rate: Array, output: Array) -> None:
+        start = self.good.time
+        self.amounts["setup"] += setup_cost * np.exp(-self.p.discount_rate * start)
+        self.book("production", self.sell(duration, output), (rates.unit_cost(self.p, rate) * rate)[:, None])
+        self.machine.append((activity, start, self.good.time))
+
+
+def simulate(p: Data, plan: Columns) -> Cycle:
+    setups, nothing = plan["setups"], np.zeros(p.count)
+    setup, rework_setup, _ = rates.learned_costs(p)
+    spoil_rate, defective_decay = p.production_rate * p.defect_fraction, rates.defective_decay(p)
+    rework_start = setups * (plan["run_time"] + plan["idle_time"])
+    books, defective = _Books(p), Stock()
+    left_over = nothing
+    for run in range(int(setups.max())):
+        exists = run < setups
+        run_time, idle_time = exists * plan["run_time"], exists * plan["idle_time"]
+        # Each run's defective batch is costed on its own, since the clock of γ·t restarts for it.
+        batch = Stock(time=books.good.time)
+        books.hold_defective(batch, run_time, spoil_rate)
+        books.hold_defective(batch, exists * (rework_start - batch.time), nothing)
+        books.run("run", exists * setup, run_time, p.production_rate, p.production_rate - spoil_rate)
+        books.sell(idle_time, nothing)
+        left_over = np.maximum(left_over, np.abs(books.good.level))
+        defective.evolve(run_time, lambda _: spoil_rate[:, None], defective_decay)
+        defective.evolve(idle_time, lambda _: 0.0, defective_decay)
+    books.hold_defective(defective, plan["rework_time"], -p.rework_rate)
+    books.run("rework", rework_setup, plan["rework_time"], p.rework_rate, p.rework_rate)
+    books.sell(plan["rework_idle_time"], nothing)
+    good = books.good
+    return Cycle(
+        length=good.time,
+        amounts=dict(books.amounts),
+        measured={
+            "lot_size": p.production_rate * plan["run_time"],
+            "cycle_time": good.time,
+            "peak_inventory": good.peak,
+        },
+        faults={
+            "good stock is not used up when the next run starts": np.maximum(left_over, np.abs(good.level)),
+            "defective stock is not used up by rework": defective.level / setups,
+            "good stock runs out": good.lowest,
+        },
+        stocks={"good": good, "defective": defective},
+        machine=books.machine,
+    )

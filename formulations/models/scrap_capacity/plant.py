@@ -1,0 +1,99 @@
+"""One machine that makes several products with scrap. `lot-schedule` plans the same plant."""
+
+from typing import Any
+
+import numpy as np
+
+from formulations.core.data import Array, Data
+from formulations.core.declarations import FRACTION, POSITIVE, Assumption, Columns, Parameter, Quantity
+from formulations.core.search import bisect
+
+WORTHWHILE_SAVING = 0.10
+
+PRODUCT_PARAMETERS = (
+    Parameter("demand_rate", "D", "Demand", "units/time", 200, allowed=POSITIVE),
+    Parameter("production_rate", "P", "Output while the machine runs, scrap included", "units/time", 1800,
+              allowed=POSITIVE),
+    Parameter("holding_cost", "C^h", "Cost of keeping a unit, good or scrap", "money/unit/time", 5),
+    Parameter("setup_time", "S", "Machine time of one setup", "time", 0.001, default=0.0),
+    Parameter("setup_cost", "", "Cost of one setup of this product", "money", 20, default=0.0),
+    Parameter("unit_cost", "C^P", "Cost of making a unit", "money/unit", 15, default=0.0),
+    Parameter("disposal_cost", "C^s", "Cost of scrapping a unit", "money/unit", 1, default=0.0),
+    Parameter("defect_fraction", "X", "Share of output that is scrap", "", "uniform(0, 0.1)", default=0.0,
+              allowed=FRACTION, random=True),
+)  # fmt: skip
+UTILISATION = Quantity("utilisation", "Share of time that the machine runs, setups excluded", "")
+
+
+def load(p: Any) -> Any:
+    """The share of the machine's time that a product's runs take."""
+    return p.demand_rate / (p.production_rate * (1 - p.defect_fraction))
+
+
+def _explain_overload(p: Data) -> str:
+    total = load(p).sum()
+    return (
+        f"the machine is loaded to {total:.0%} before any setup, beyond its capacity; every production_rate "
+        f"must rise by more than {total - 1:.1%}, or every demand_rate fall by more than {1 - 1 / total:.1%}"
+    )
+
+
+ASSUMPTIONS = (
+    # At a load of exactly 100% no time is left for setups.
+    Assumption(
+        "machine_load", lambda p: (load(p) + 1e-12 * (p.setup_time > 0), 1 / p.count), _explain_overload,
+        plant_wide=True, implied=True,
+    ),
+    Assumption(
+        "output_exceeds_demand",
+        lambda p: (p.demand_rate, p.production_rate * (1 - p.defect_fraction)),
+        lambda p: "good output does not exceed demand; production_rate must exceed "
+        f"{p.demand_rate / (1 - p.defect_fraction):.6g}",
+        strict=True,
+    ),
+)  # fmt: skip
+
+
+def holding_slope(p: Any) -> Array:
+    """Cost per unit of time of holding good stock and scrap, per unit of cycle, with no backorders."""
+    scrap = p.production_rate * p.defect_fraction * load(p) ** 2
+    return p.holding_cost * (p.demand_rate * (1 - load(p)) + scrap) / 2
+
+
+def independent_cycles(setup_cost: Array, slope: Array, setup_time: Array, spare: float) -> tuple[Array, float]:
+    """Each product's own best cycle when all setups must fit the spare time, and the cost of those.
+
+    No schedule can cost less. The cost is the Lagrangian dual, a valid bound at any price of time.
+    """
+
+    def cycles(price: Any) -> Array:
+        return np.sqrt((setup_cost + price * setup_time) / slope)
+
+    def overbooked(price: Any) -> Array:
+        return np.nansum(setup_time / cycles(price)) > spare
+
+    price = 0.0
+    if overbooked(0.0):
+        enough = (np.sqrt(slope * setup_time).sum() / spare) ** 2
+        price = float(bisect(overbooked, enough * 1e-18, enough * 2))
+    return cycles(price), float(2 * np.sqrt((setup_cost + price * setup_time) * slope).sum() - price * spare)
+
+
+def advise_schedule(p: Data, plan: Columns) -> list[tuple[int | None, str]]:
+    """Point to `lot-schedule` where its lower bound lies well below this plan's cost."""
+    if p.count == 1:
+        return []
+    slope, cycle_time = holding_slope(p), plan["cycle_time"][0]
+    _, bound = independent_cycles(p.setup_cost, slope, p.setup_time, 1 - load(p).sum())
+    # Some setup starts every cycle, so the plant's own setup cost is counted on both sides.
+    shared = p.cycle_setup_cost[0] / cycle_time
+    in_stock = 1 - p.holding_cost / (p.holding_cost + p.backorder_cost)
+    common = p.setup_cost.sum() / cycle_time + (slope * in_stock).sum() * cycle_time + shared
+    saving = 1 - (bound + shared) / common
+    if p.cycle_setup_cost[0] > p.setup_cost.sum() or not saving > WORTHWHILE_SAVING:
+        return []
+    advice = (
+        f"Running some products more often than others could save up to {saving:.0%} of the setup and "
+        "stock costs. Try --model lot-schedule."
+    )
+    return [(None, advice)]
