@@ -1,0 +1,1 @@
+"""A Problem as a Pyomo program: building it, extending it and evaluating it."""

@@ -1,0 +1,79 @@
+"""Run users' functions on a built model, and work out what can still be said of the program."""
+
+from __future__ import annotations
+
+import traceback
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from formulations.core.errors import InputError
+from formulations.programs.building import Built, Extension, Row, expose_parameters
+
+
+@dataclass
+class Changes:
+    """What extensions did. If they `rewrote` part of the model, neither its bound nor its convexity stands."""
+
+    rewrote: bool = False
+    variables: tuple[Any, ...] = ()
+
+
+def describe_failure(error: BaseException, filename: str) -> str:
+    """An error in the user's code, at its last line in their file."""
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
+    line = lines[-1] if lines else getattr(error, "lineno", None)
+    return f"{filename}{f', line {line}' if line else ''}: {type(error).__name__}: {error}"
+
+
+def _call(extension: Extension, block: Any) -> None:
+    try:
+        extension(block)
+    except Exception as error:
+        code = getattr(extension, "__code__", None)
+        raise InputError(f"extension {describe_failure(error, code.co_filename if code else '')}") from error
+
+
+def _fingerprint(block: Any) -> list[tuple[Any, Any]]:
+    """Each component with what defines it. Holding the objects keeps their identities valid."""
+    rows = block.component_data_objects((pyo.Constraint, pyo.Expression, pyo.Objective))
+    return [(row, row.expr) for row in rows]
+
+
+def extend(built: Built) -> Changes:
+    block, recipe = built.block, built.recipe
+    if not recipe.extensions:
+        return Changes()
+    expose_parameters(built)
+    before = _fingerprint(block)
+    ranges = [(v, v.bounds, v.fixed, v.domain) for v in block.component_data_objects(pyo.Var)]
+    components = list(block.component_objects())
+    for extension in recipe.extensions:
+        _call(extension, block)
+
+    def intact(component: Any) -> bool:
+        return component.parent_block() is not None and getattr(component, "active", True)
+
+    if missing := [c for c in components if c.ctype in (pyo.Var, pyo.Expression) and not intact(c)]:
+        raise InputError(f"an extension removed or replaced {missing[0].local_name}; give its own component another name")
+    rewrote = any(not intact(row) or row.expr is not expression for row, expression in before)
+    for variable, (low, high), fixed, domain in ranges:
+        wider_below = low is not None and (variable.lb is None or variable.lb < low)
+        wider_above = high is not None and (variable.ub is None or variable.ub > high)
+        freed = (fixed and not variable.fixed) or (domain.isdiscrete() and variable.is_continuous())
+        rewrote |= wider_below or wider_above or freed
+
+    known = {id(row) for row, _ in before}
+    built.rows = [row for row in built.rows if intact(row.constraint)]
+    for constraint in block.component_data_objects(pyo.Constraint, active=True):
+        if id(constraint) not in known:
+            index, name = constraint.index(), constraint.parent_component().getname(True, relative_to=block)
+            product = index if isinstance(index, str) and index in block.products else None
+            built.rows.append(Row(name if product or index is None else f"{name}[{index}]", product, constraint))
+    if clash := [name for name in block.extra_costs if name in recipe.model.terms or not isinstance(name, str)]:
+        raise InputError(f"extra_costs[{clash[0]!r}] needs a name, and one that is no term of {recipe.model.name}")
+    if len(block.extra_costs):
+        block.total.expr = block.total.expr + recipe.model.direction * sum(block.extra_costs.values())
+    old = set(map(id, components))
+    return Changes(rewrote, tuple(v for v in block.component_objects(pyo.Var) if id(v) not in old))

@@ -1,0 +1,97 @@
+"""Ipopt and Bonmin, as compiled into the casadi wheel."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import casadi
+import numpy as np
+
+from formulations.programs.flat import Numbers, Program
+from formulations.solvers.derivatives import Compiled, stack_functions
+from formulations.solvers.outcome import Outcome, Termination
+
+TERMINATIONS: dict[str, Termination] = {
+    "Solve_Succeeded": "converged",
+    "Solved_To_Acceptable_Level": "converged",
+    "Feasible_Point_Found": "converged",
+    "Search_Direction_Becomes_Too_Small": "converged",
+    "Infeasible_Problem_Detected": "infeasible",
+    "Diverging_Iterates": "unbounded",
+    "Maximum_Iterations_Exceeded": "limit",
+    "Maximum_CpuTime_Exceeded": "limit",
+    "Maximum_WallTime_Exceeded": "limit",
+    "SUCCESS": "converged",
+    "INFEASIBLE": "infeasible",
+    "CONTINUOUS_UNBOUNDED": "unbounded",
+    "LIMIT_EXCEEDED": "limit",
+}
+TIME_OPTION = {"ipopt": "max_wall_time", "bonmin": "time_limit"}
+
+
+class Bundled:
+    """A back end for one program. Ipopt takes several instances at once, as one separable NLP."""
+
+    def __init__(self, plugin: str, program: Program, compiled: Compiled | None = None) -> None:
+        self.plugin = plugin
+        self.compiled = compiled or Compiled(program)
+        self.integers = program.integers() & (plugin == "bonmin")
+        self._solvers: dict[Any, Any] = {}
+
+    def _solver(self, height: int, spare: int, seconds: float, options: Mapping[str, Any]) -> Any:
+        key = height, spare, tuple(options.items())
+        # A solver is made with its time limit, so one with somewhat too much time is made anew.
+        if key not in self._solvers or self._solvers[key][0] > 1.05 * seconds:
+            nlp, derivatives = stack_functions(self.compiled, height, spare)
+            settings = {
+                **derivatives,
+                self.plugin: {TIME_OPTION[self.plugin]: seconds, **options},
+                **dict.fromkeys(("print_time", "show_eval_warnings", "error_on_fail", "calc_lam_p"), False),
+                "no_nlp_grad": True,
+            }
+            if self.plugin == "bonmin":
+                # Without `discrete`, Bonmin solves the relaxation and calls that a success.
+                settings["discrete"] = self.integers.tolist() + [False] * spare
+                settings |= {"calc_multipliers": False, "calc_lam_x": False}
+            self._solvers[key] = seconds, casadi.nlpsol("solver", self.plugin, nlp, settings)
+        return self._solvers[key][1]
+
+    def solve(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> list[Outcome]:
+        if (numbers.lower > numbers.upper).any() or (numbers.row_lower > numbers.row_upper).any():
+            return [Outcome("infeasible", "a lower bound exceeds its upper bound") for _ in range(len(numbers))]
+        # A row without a free variable would make the Jacobian singular; the caller checks such rows.
+        numbers = numbers.without_rows(~self.compiled.rows_that_can_move(numbers))
+        height, constants = len(numbers), self.compiled.constants
+        equations, free = np.sum(numbers.row_lower == numbers.row_upper), np.sum(numbers.lower < numbers.upper)
+        spare = max(0, int(equations - free) + 1)
+        solver = self._solver(height, spare, seconds, options)
+
+        def scaled(values: Any, padding: float) -> Any:
+            return np.append(values / numbers.size, [padding] * spare)
+
+        answer = solver(
+            x0=scaled(numbers.point, 0.0),
+            lbx=scaled(numbers.lower, -np.inf),
+            ubx=scaled(numbers.upper, np.inf),
+            lbg=((numbers.row_lower - constants) / numbers.row_size).ravel(),
+            ubg=((numbers.row_upper - constants) / numbers.row_size).ravel(),
+            p=self.compiled.inputs(numbers),
+        )
+        statistics = solver.stats()
+        status = statistics["return_status"]
+        termination = TERMINATIONS.get(status, "failed")
+
+        def by_instance(name: str, like: Any) -> Any:
+            return np.array(answer[name].nonzeros()[: like.size]).reshape(like.shape)
+
+        points = by_instance("x", numbers.size) * numbers.size
+        to_price = -self.compiled.direction * numbers.objective_size[:, None]
+        prices = to_price * by_instance("lam_g", numbers.row_size) / numbers.row_size
+        bound_prices = to_price * by_instance("lam_x", numbers.size) / numbers.size
+        if self.plugin == "ipopt":
+            iterations = statistics.get("iter_count")
+            return [Outcome(termination, status, *own, iterations=iterations) for own in zip(points, prices, bound_prices, strict=True)]
+        # With no solution Bonmin gives zeros and the largest float. Its duals are never usable.
+        found = termination in ("converged", "limit") and abs(float(answer["f"])) < 1e49
+        return [Outcome(termination, status, points[0] if found else None)]

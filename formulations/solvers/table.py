@@ -1,0 +1,177 @@
+"""What each solver can do, how it is set, and where it is found."""
+
+from __future__ import annotations
+
+import logging
+import os
+import shutil
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+from formulations.core.errors import InputError, near_miss
+from formulations.programs.flat import Program
+from formulations.solvers.outcome import Backend
+
+Options = Mapping[str, Any]
+CLOSED_FORM = "closed-form"
+
+# Programs arrive scaled, so tolerances can be absolute. Objectives are flat near their optimum, so
+# they must be tight. Relaxed bounds would break logarithms and divisions at a bound.
+IPOPT_OPTIONS = {
+    "tol": 1e-9,
+    "compl_inf_tol": 1e-12,
+    "constr_viol_tol": 1e-11,
+    "acceptable_tol": 1e-7,
+    "acceptable_iter": 4,
+    "acceptable_constr_viol_tol": 1e-9,
+    "acceptable_compl_inf_tol": 1e-10,
+    "bound_relax_factor": 0.0,
+    "nlp_scaling_method": "none",
+    "mu_strategy": "adaptive",
+    "mu_min": 1e-13,
+    "max_iter": 400,
+}
+# A small barrier and small pushes keep a start in its own valley.
+STAY_CLOSE = {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6}
+BONMIN_OPTIONS = {
+    "algorithm": "B-BB",
+    "variable_selection": "most-fractional",
+    "cutoff_decr": 1e-10,
+    "integer_tolerance": 1e-7,
+    "tol": 1e-8,
+    "bound_relax_factor": 1e-10,
+    "nlp_scaling_method": "none",
+    "max_iter": 400,
+}
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`attempts` are sets of options, tried in turn until one converges; `warm` is added at a warm start.
+
+    `stack` is how many independent instances go into one call.
+    """
+
+    name: str
+    description: str
+    open: Callable[[Program], Backend]
+    missing: Callable[[], str]
+    integers: bool = True
+    nonlinear: bool = True
+    is_global: bool = False
+    attempts: tuple[Options, ...] = ({},)
+    warm: Options = field(default_factory=dict)
+    quiet: Options = field(default_factory=dict)
+    stack: int = 1
+
+
+def find_executable(name: str) -> str | None:
+    """On PATH, or in the folder where `idaes get-extensions` puts it."""
+    if data := os.environ.get("IDAES_DATA"):
+        folder = Path(data)
+    elif sys.platform == "win32":
+        folder = Path(os.environ.get("LOCALAPPDATA", "")) / "idaes"
+    else:
+        folder = Path.home() / ".idaes"
+    return shutil.which(name) or shutil.which(name, path=folder / "bin")
+
+
+def _bundled(plugin: str) -> dict[str, Any]:
+    def open_backend(program: Program) -> Backend:
+        from formulations.solvers.bundled import Bundled
+
+        return Bundled(plugin, program)
+
+    def missing() -> str:
+        if not pyo.SolverFactory(f"casadi_{plugin}").available():
+            return "pip install casadi"
+        import_module("formulations.solvers.bundled")  # once here, not in every child
+        return ""
+
+    return {"open": open_backend, "missing": missing}
+
+
+def _through_pyomo(interface: str, executable: str = "", time_option: str = "") -> Callable[[Program], Backend]:
+    def open_backend(program: Program) -> Backend:
+        from formulations.solvers.through_pyomo import ThroughPyomo
+
+        return ThroughPyomo(program, interface, find_executable(executable) if executable else None, time_option)
+
+    return open_backend
+
+
+def _needs_package(package: str) -> Callable[[], str]:
+    return lambda: "" if find_spec(package) else f"pip install {package}"
+
+
+def _needs_executable(name: str) -> Callable[[], str]:
+    return lambda: "" if find_executable(name) else f"no {name} on PATH or in IDAES's folder"
+
+
+IPOPT_ATTEMPTS = (IPOPT_OPTIONS, {**IPOPT_OPTIONS, "mu_strategy": "monotone", "tol": 1e-8, "max_iter": 3000})
+BONMIN_ATTEMPTS = (
+    BONMIN_OPTIONS,
+    {**BONMIN_OPTIONS, "mu_strategy": "monotone", "tol": 1e-7, "nlp_failure_behavior": "fathom"},
+)
+SOLVERS = {
+    solver.name: solver
+    for solver in (
+        Solver(
+            "ipopt", "Ipopt, from the casadi wheel", **_bundled("ipopt"), integers=False, stack=250,
+            attempts=IPOPT_ATTEMPTS, warm=STAY_CLOSE, quiet={"print_level": 0, "sb": "yes"},
+        ),
+        Solver(
+            "bonmin", "Bonmin, from the casadi wheel", **_bundled("bonmin"),
+            attempts=BONMIN_ATTEMPTS, warm=STAY_CLOSE, quiet={"print_level": 0, "sb": "yes", "nlp_log_level": 0},
+        ),
+        Solver(
+            "scip", "SCIP, which proves a global bound", _through_pyomo("scip_direct"), _needs_package("pyscipopt"),
+            is_global=True,
+            attempts=({"limits/gap": 0.0, "limits/absgap": 1e-6, "numerics/feastol": 1e-8, "misc/catchctrlc": False},),
+        ),
+        Solver(
+            "highs", "HiGHS, for linear programs", _through_pyomo("highs"), _needs_package("highspy"),
+            nonlinear=False, is_global=True,
+            attempts=({"mip_rel_gap": 0.0, "mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-9},),
+        ),
+        Solver(
+            "ipopt-executable", "An ipopt executable", _through_pyomo("ipopt", "ipopt", "max_cpu_time"),
+            _needs_executable("ipopt"), integers=False, attempts=IPOPT_ATTEMPTS, warm=STAY_CLOSE,
+        ),
+        Solver(
+            "bonmin-executable", "A bonmin executable", _through_pyomo("asl:bonmin", "bonmin", "bonmin.time_limit"),
+            _needs_executable("bonmin"), attempts=({"bound_relax_factor": 1e-10},),
+        ),
+    )
+}  # fmt: skip
+
+
+def _known_to_pyomo(name: str) -> bool:
+    logging.disable(logging.ERROR)  # Pyomo logs a traceback for each solver that it cannot find
+    try:
+        return bool(pyo.SolverFactory(name).available(exception_flag=False))
+    except Exception:
+        return False
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def find_solver(name: str) -> Solver:
+    """A solver that is installed. `ipopt` and `bonmin` fall back on an executable if CasADi lacks them."""
+    if name in SOLVERS:
+        for candidate in (SOLVERS[name], SOLVERS.get(f"{name}-executable")):
+            if candidate and not candidate.missing():
+                return candidate
+        raise InputError(f"solver {name} is not installed: {SOLVERS[name].missing()}")
+    if not _known_to_pyomo(name):
+        match = near_miss(name, ["auto", CLOSED_FORM, *SOLVERS])
+        hint = f"did you mean {match}?" if match else "the command `solvers` lists those that work here"
+        raise InputError(f"Pyomo finds no solver {name!r}; {hint}")
+    return Solver(name, f"{name}, through Pyomo", _through_pyomo(name), lambda: "", integers="ipopt" not in name)
