@@ -1,0 +1,1 @@
+"""Files, tables and expressions, turned into a Problem."""

@@ -1,0 +1,122 @@
+"""Check a model's assumptions on the data, and choose where decided parameters start."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from formulations.core.data import Array, Data
+from formulations.core.declarations import Assumption, Columns, Model, Plan
+from formulations.core.errors import InputError
+
+LISTED = 5
+MOST_CORNERS = 4
+Ranges = Mapping[str, tuple[Array, Array]]
+
+
+@dataclass
+class Remarks:
+    """Texts about products, of which only the first few of a kind are spelt out."""
+
+    names: Sequence[str]
+    lines: list[str] = field(default_factory=list)
+
+    def add(self, texts: Iterator[tuple[int | None, str]] | list[tuple[int | None, str]], count: int) -> None:
+        for product, text in itertools.islice(texts, LISTED):
+            named = product is not None and len(self.names) > 1
+            self.lines.append(f"product {self.names[product or 0]}: {text}" if named else text)
+        if count > LISTED:
+            self.lines.append(f"the like holds for {count - LISTED} more products")
+
+
+def prepared(model: Model, data: Data) -> Data:
+    return data.with_columns(model.prepare(data))
+
+
+def _broken(assumption: Assumption, p: Data) -> Array:
+    left, right = (np.broadcast_to(side, (p.count,)) for side in assumption.sides(p))
+    if assumption.plant_wide:
+        left, right = left.sum(), right.sum()
+    # Data that meet a condition exactly must not fail it by a rounding error.
+    holds = left < right if assumption.strict else left <= right + 1e-14 * np.abs(right)
+    return np.broadcast_to(~holds, (p.count,))
+
+
+def check(model: Model, p: Data, consequence: str, remarks: Remarks | None = None, products: Array | None = None) -> Array:
+    """Which products break an assumption with this consequence. Each is explained by the first that it breaks."""
+    found = np.zeros(p.count, dtype=bool)
+    for assumption in model.assumptions:
+        if assumption.consequence != consequence or p.variant not in assumption.variants:
+            continue
+        broken = _broken(assumption, p)
+        if not broken.any():
+            continue
+        fresh = np.flatnonzero(broken if consequence == "warning" else broken & ~found)
+        found |= broken
+        if remarks and len(fresh) and assumption.plant_wide:
+            remarks.add([(None, assumption.explain(p))], 1)
+        elif remarks:
+            texts = ((int(j if products is None else products[j]), assumption.explain(p.row(j))) for j in fresh)
+            remarks.add(texts, len(fresh))
+    return found
+
+
+def optimum(model: Model, p: Data) -> tuple[Plan, Array]:
+    """The best plan without a solver, and the decision that is 0 or inf where there is none."""
+    decisions = model.best(p)
+    return model.evaluate(p, decisions), decisions[model.decisions[0][0]]
+
+
+def is_attained(decision: Array) -> Array:
+    return (decision > 0) & (decision < np.inf)
+
+
+def corners(data: Data, ranges: Ranges) -> Iterator[Data]:
+    """The table at each corner of the decided parameters' box; with many of them, at some corners."""
+    count = len(ranges)
+    shares = itertools.product((0, 1), repeat=count) if count <= MOST_CORNERS else [*np.eye(count), *(1 - np.eye(count))]
+    return (_at(data, ranges, share) for share in shares)
+
+
+def _at(data: Data, ranges: Ranges, shares: Sequence[float]) -> Data:
+    columns: dict[str, Array] = {}
+    for (name, (low, high)), share in zip(ranges.items(), shares, strict=True):
+        columns[name] = np.where(np.isnan(low), data.columns[name], (1 - share) * low + share * high)
+    return data.with_columns(columns)
+
+
+def refuse_what_cannot_follow(model: Model, data: Data, ranges: Ranges) -> None:
+    """A derived column is computed once, so it must not depend on a decision."""
+    base: Columns = model.prepare(data)
+    for name, bounds in ranges.items():
+        for corner in corners(data, {name: bounds}) if not model.parameters[name].random else ():
+            moved = model.prepare(corner)
+            numeric = [key for key in base if np.asarray(base[key]).dtype.kind == "f"]
+            if not all(np.allclose(base[key], moved[key], rtol=1e-8, atol=1e-12) for key in numeric):
+                raise InputError(
+                    f"[decide] {name} cannot be a decision here: what is worked out from the random "
+                    "defect_fraction depends on it. Sweep it instead"
+                )
+
+
+def starting_values(model: Model, data: Data, ranges: Ranges, search: bool) -> Data:
+    """Values of the decided parameters that meet the assumptions: the given ones, or with `search` the best tried."""
+    diagonal = (_at(data, ranges, [share] * len(ranges)) for share in np.linspace(0.125, 0.875, 7))
+    chosen = {name: data.columns[name] for name in ranges}
+    lowest = np.full(data.count, np.inf)
+    for candidate in (data, *corners(data, ranges), *diagonal):
+        p = prepared(model, candidate)
+        broken = check(model, p, "infeasible") | check(model, p, "input")
+        usable = np.flatnonzero(~broken) if not (model.shares_machine and broken.any()) else np.arange(0)
+        costs = np.full(data.count, np.inf)
+        costs[usable] = 1e300
+        if search and len(usable):
+            plan, decision = optimum(model, p.take(usable))
+            own = np.where(is_attained(decision), model.direction * model.objective(plan.terms), 1e300)
+            costs[usable] = min(own.sum(), 1e300) if model.shares_machine else own
+        chosen = {name: np.where(costs < lowest, candidate.columns[name], chosen[name]) for name in ranges}
+        lowest = np.minimum(costs, lowest)
+    return data.with_columns(chosen)

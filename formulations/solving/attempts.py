@@ -1,0 +1,162 @@
+"""Get an answer from a solver: retry, rescale where the answer is far from the start, and price it."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from formulations.core.data import Array
+from formulations.programs.flat import Numbers, table
+from formulations.programs.scaled import Scaled
+from formulations.solvers.outcome import Backend, Outcome
+from formulations.solvers.table import SOLVERS, Solver, find_solver
+
+FEASIBLE = 1e-7
+# Solve again once a variable is this many times larger or smaller than the size it was scaled by.
+DRIFT = 30.0
+RUN_OFF = 3e6
+
+
+@dataclass
+class Attempts:
+    """Runs inside the isolated child. `targets` are known optima; missing one earns another attempt."""
+
+    scaled: Scaled
+    solver: Solver
+    warm: bool
+    verbose: bool
+    own_options: dict[str, Any] = field(default_factory=dict)
+    targets: Array | None = None
+    _deadline: float = 0.0
+
+    @cached_property
+    def backend(self) -> Backend:
+        return self.solver.open(self.scaled.program)
+
+    @cached_property
+    def refiner(self) -> tuple[Solver, Backend]:
+        ipopt = find_solver("ipopt")
+        if compiled := getattr(self.backend, "compiled", None):
+            from formulations.solvers.bundled import Bundled
+
+            return ipopt, Bundled("ipopt", self.scaled.program, compiled)
+        return ipopt, ipopt.open(replace(self.scaled.program, relaxed=True))
+
+    def __call__(self, instances: Array, seconds: float) -> list[Outcome]:
+        self._deadline = time.time() + seconds
+        return self.solve(self.scaled.start.take(instances), instances)
+
+    def from_point(self, point: Array, instance: Array, seconds: float) -> Outcome:
+        """Solve one instance again, from a point that is known to be feasible."""
+        self._deadline = time.time() + seconds
+        return self.solve(self.scaled.at(self.scaled.start.take(instance), point[None], instance), instance)[0]
+
+    def _left(self, share: float = 0.9) -> float:
+        return max(share * (self._deadline - time.time()), 1e-3)
+
+    def _settings(self, solver: Solver) -> list[dict[str, Any]]:
+        own = self.own_options if solver is self.solver else {}
+        attempts = [{**solver.attempts[0], **solver.warm}] if solver.warm and (self.warm or solver is not self.solver) else []
+        return [{**options, **({} if self.verbose else solver.quiet), **own} for options in (*attempts, *solver.attempts)]
+
+    def solve(self, numbers: Numbers, instances: Array) -> list[Outcome]:
+        outcomes = self.backend.solve(numbers, self._left(), self._settings(self.solver)[0])
+        if len(instances) > 1 and outcomes[0].termination != "converged" and self._left() > 0.01:
+            halves = np.array_split(np.arange(len(instances)), 2 if len(instances) > 16 else len(instances))
+            return [outcome for half in halves for outcome in self.solve(numbers.take(half), instances[half])]
+        settled = self._settled(numbers, instances, outcomes)
+        return [
+            outcome if settled[position] else self._pursue(numbers.take([position]), instances[[position]], outcome)
+            for position, outcome in enumerate(outcomes)
+        ]
+
+    def _settled(self, numbers: Numbers, instances: Array, outcomes: list[Outcome]) -> Array:
+        """Which outcomes need nothing more."""
+        if any(outcome.termination != "converged" or outcome.prices is None for outcome in outcomes):
+            return np.zeros(len(outcomes), dtype=bool)
+        points = np.array([outcome.point for outcome in outcomes])
+        return self._is_near(numbers, points, instances) & self._reaches_target(numbers, points, instances)
+
+    def _is_near(self, numbers: Numbers, points: Array, instances: Array, factor: float = DRIFT) -> Array:
+        return (np.abs(np.log(self.scaled.sizes(points, instances) / numbers.size)) < np.log(factor)).all(axis=1)
+
+    def _costs(self, numbers: Numbers, points: Array) -> Array:
+        program = self.scaled.program
+        return program.direction * table(program.evaluator(numbers.parameters, points), [program.objective], (len(points),))[:, 0]
+
+    def _reaches_target(self, numbers: Numbers, points: Array, instances: Array) -> Array:
+        if self.targets is None or self.scaled.is_convex:
+            return np.ones(len(points), dtype=bool)
+        targets = self.scaled.program.direction * self.targets[instances]
+        return ~(self._costs(numbers, points) > targets + 1e-8 * numbers.objective_size + 1e-12 * np.abs(targets))
+
+    def _pursue(self, numbers: Numbers, instance: Array, first: Outcome) -> Outcome:
+        """Try the remaining options on one instance, and keep the best outcome."""
+        found: list[tuple[float, Outcome]] = []
+        for turn, options in enumerate(self._settings(self.solver)):
+            if turn and self._left() < 0.01:
+                break
+            outcome = self.backend.solve(numbers, self._left(), options)[0] if turn else first
+            outcome = self._finish(numbers, instance, outcome, options)
+            if outcome.point is None or outcome.termination not in ("converged", "limit"):
+                found.append((np.inf, outcome))
+                if outcome.termination == "unbounded" or (outcome.termination == "infeasible" and turn):
+                    break
+                continue
+            found.append((float(self._costs(numbers, outcome.point[None])[0]), outcome))
+            if outcome.termination == "converged" and self._reaches_target(numbers, outcome.point[None], instance)[0]:
+                return outcome
+        return min(reversed(found), key=lambda pair: pair[0])[1]
+
+    def _finish(self, numbers: Numbers, instance: Array, outcome: Outcome, options: dict[str, Any]) -> Outcome:
+        start = numbers
+        for _ in range(3):
+            if outcome.point is None or outcome.termination in ("infeasible", "failed"):
+                return outcome
+            point = outcome.point[None]
+            if not self._is_near(start, point, instance, RUN_OFF)[0] and not self.scaled.built.recipe.limits:
+                return Outcome("unbounded", "a decision runs off towards zero or infinity")
+            if outcome.termination != "converged" or self._is_near(numbers, point, instance)[0]:
+                break
+            numbers = self.scaled.at(numbers, point, instance)
+            outcome = self.backend.solve(numbers, self._left(), options)[0]
+        if outcome.point is None or outcome.termination not in ("converged", "limit"):
+            return outcome
+        if not self._is_near(start, outcome.point[None], instance, RUN_OFF**1.1)[0]:
+            return Outcome("unbounded", "a decision runs off towards zero or infinity")
+        if outcome.prices is None:
+            outcome = self._refine(numbers, instance, outcome)
+        if outcome.termination == "limit" and not self._is_feasible(numbers, outcome.point):
+            return replace(outcome, point=None)
+        return outcome
+
+    def _is_feasible(self, numbers: Numbers, point: Any) -> bool:
+        program, found = self.scaled.program, replace(numbers, point=point[None])
+        return bool(program.violations(found, program.row_values(found)).max(initial=0) <= FEASIBLE)
+
+    def _refine(self, numbers: Numbers, instance: Array, outcome: Any) -> Outcome:
+        """Hold the integers and let Ipopt finish: that gives prices, and the last digits of a flat optimum."""
+        whole = self.scaled.program.integers()
+        if np.abs(outcome.point - np.round(outcome.point))[whole].max(initial=0) > 1e-4:
+            return outcome  # the solver ignored integrality, and the check will say so
+        point = np.where(whole, np.round(outcome.point), outcome.point)
+        outcome = replace(outcome, point=point)
+        if (whole | (numbers.lower == numbers.upper)).all():
+            return replace(outcome, prices=np.zeros(len(self.scaled.program.bodies)))
+        if SOLVERS["ipopt"].missing() and SOLVERS["ipopt-executable"].missing():
+            return outcome
+        ipopt, backend = self.refiner
+        held = self.scaled.at(numbers, point[None], instance).pinned(whole)
+        for options in self._settings(ipopt):
+            [refined] = backend.solve(held, max(self._left(), 0.3), options)
+            if refined.termination != "converged" or refined.point is None:
+                continue
+            before, after = (self._costs(numbers, own[None])[0] for own in (point, refined.point))
+            # More than a finishing touch would no longer be this solver's answer.
+            if abs(after - before) <= 1e-3 * held.objective_size[0] * len(self.scaled.built.recipe.names):
+                return replace(outcome, point=refined.point, prices=refined.prices)
+        return outcome

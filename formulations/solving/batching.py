@@ -1,0 +1,102 @@
+"""Gather parts that share a program into jobs, so that it is built once and only its parameters change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from formulations.core.data import FIX, LOW, Array, Data
+from formulations.core.declarations import Plan
+from formulations.programs.building import Recipe
+from formulations.solvers.isolation import Clock
+from formulations.solving.cases import Case
+from formulations.solving.jobs import Job
+
+# The sizes are fixed, so that the answers do not depend on the number of workers.
+CONTINUOUS_JOB, INTEGER_JOB, MOST_PRODUCTS_IN_A_JOB = 500, 50, 2500
+
+
+@dataclass
+class Share:
+    """Parts of one case within a job. `products` has one row per part, of positions among the active ones."""
+
+    case: Case
+    products: Array
+    data: Data
+    targets: Array
+    warm: bool
+
+
+def _parts_by_structure(case: Case, data: Data) -> Iterator[tuple[Any, Array]]:
+    """(what makes their program the same, product positions) for each set of like parts."""
+    problem, model = case.problem, case.problem.model
+    marks = [data.columns[name] for name in (*model.switches, "has_packs")]
+    marks += [np.isnan(column) for name, column in data.columns.items() if name.startswith((FIX, LOW))]
+    signature = np.array(marks, dtype=float).T
+    labels = case.parts[case.active]
+    named = np.isin(case.active, [product for limit in problem.limits for product in case.named_by(limit)])
+    _, inverse, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    alone = (sizes[inverse] == 1) & ~named & (not case.options.extend)
+    common = model, case.formulation, data.variant, tuple(data.columns), tuple(map(id, problem.limits))
+    for label in np.unique(labels[~alone]):
+        members = np.flatnonzero(labels == label)
+        names = tuple(problem.names[product] for product in case.active[members].tolist())
+        yield (*common, names, signature[members].tobytes()), members[None]
+    if alone.any():
+        kinds, kind = np.unique(signature[alone], axis=0, return_inverse=True)
+        for index, own in enumerate(kinds):
+            yield (*common, None, own.tobytes()), np.flatnonzero(alone)[kind.ravel() == index][:, None]
+
+
+def _needs_second_start(case: Case) -> Array:
+    """An extended program that may not be convex is also started cold, and the better plan is kept."""
+    if case.options.cold_start or case.options.solver in ("scip", "highs") or case.problem.model.search:
+        return np.zeros(len(case.active), dtype=bool)
+    doubtful = case.is_decided | (case.is_constrained & (not case.formulation.convex))
+    return (doubtful & ~case.is_fully_fixed)[case.active]
+
+
+def shares_of(case: Case, reference: Plan) -> Iterator[tuple[Any, Share]]:
+    model, options = case.problem.model, case.options
+    exact = case.formulation.exact and not (options.relax or options.cold_start or model.search)
+    known = np.where(~case.is_extended[case.active] & exact, model.objective(reference.terms), np.nan)
+    second = _needs_second_start(case)
+    for warm in [not options.cold_start] + [False] * bool(second.any()):
+        data = case.program_data(reference, warm)
+        for key, products in _parts_by_structure(case, data):
+            if warm == options.cold_start:
+                products = products[second[products[:, 0]]]
+            whole = case.problem.has_packs or any(quantity.whole for quantity in model.quantities.values())
+            size = min(INTEGER_JOB if whole else CONTINUOUS_JOB, max(1, MOST_PRODUCTS_IN_A_JOB // products.shape[1]))
+            size = 1 if options.extend or case.formulation.tabulates else size
+            for start in range(0, len(products), size):
+                chunk = products[start : start + size]
+                yield (*key, warm, size), Share(case, chunk, data.take(chunk.ravel()), known[chunk].sum(axis=1), warm)
+
+
+def gather(keyed: Sequence[tuple[Any, Share]], clock: Clock) -> list[tuple[Job, list[Share]]]:
+    batches: list[list[Share]] = []
+    filling: dict[Any, tuple[list[Share], int]] = {}
+    for key, share in keyed:
+        batch, count = filling.get(key, ([], key[-1]))
+        if count + len(share.products) > key[-1]:
+            batches.append(batch := [])
+            count = 0
+        batch.append(share)
+        filling[key] = batch, count + len(share.products)
+    return [(_job(batch, clock), batch) for batch in batches]
+
+
+def _job(shares: list[Share], clock: Clock) -> Job:
+    first = shares[0]
+    case, problem = first.case, first.case.problem
+    names = [problem.names[product] for product in case.active[first.products[0]].tolist()]
+    present = set(names) if any(limit.products for limit in problem.limits) else set()
+    limits = tuple(limit for limit in problem.limits if limit.products <= present)
+    data = Data.join([share.data for share in shares])
+    recipe = Recipe(problem.model, case.formulation, names, data, limits, case.options.extend)
+    targets = np.concatenate([share.targets for share in shares])
+    return Job(recipe, replace(case.options, executor=None), clock, first.warm, targets)

@@ -1,0 +1,38 @@
+"""How a problem is to be solved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from formulations.core.errors import InputError
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from formulations.programs.building import Extension
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments of `solve`, which documents them."""
+
+    formulation: str | None = None
+    solver: str = "auto"
+    extend: tuple[Extension, ...] = ()
+    time_limit: float | None = None
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    relax: bool = False
+    cold_start: bool = False
+    log: bool = False
+    workers: int | None = None
+    executor: Executor | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.time_limit is not None and not 0 < self.time_limit < math.inf:
+            raise InputError(f"the time limit must be a number of seconds above 0, not {self.time_limit}")
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"workers must be 1 or more, not {self.workers}")
