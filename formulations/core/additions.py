@@ -1,4 +1,4 @@
-"""Validate what a user adds to a model: [constraints], [fix] and [decide]."""
+"""Validate what a user adds to a model: [constraints], [fix], [decide] and a sequence."""
 
 from __future__ import annotations
 
@@ -15,16 +15,22 @@ from formulations.core.declarations import Model
 from formulations.core.errors import InputError, suggest
 from formulations.core.expressions import Limit, Vocabulary, parse_limits
 
+MOST_RUNS = 20_000
 FOR_ONE_PRODUCT = re.compile(r"""\s*(\w+)\s*\[\s*(['"]?)(.*)\2\s*\]\s*""")
 
 
 def read_limits(
-    model: Model, names: Sequence[str], columns: Sequence[str], constraints: Mapping[str, Any], faults: list[str]
+    model: Model,
+    names: Sequence[str],
+    columns: Sequence[str],
+    shared: Sequence[str],
+    constraints: Mapping[str, Any],
+    faults: list[str],
 ) -> tuple[Limit, ...]:
-    """Parse the constraints; `columns` are the user's own."""
+    """Parse the constraints. `columns` are the user's own, of which the `shared` ones are plant-wide."""
     if not constraints:
         return ()
-    plant_wide = [value.name for value in model.values]
+    plant_wide = [*shared, *(value.name for value in model.values)]
     plant_wide += [name for name, parameter in model.parameters.items() if parameter.plant_wide]
     known = [*model.quantities, "objective", *model.terms, *model.parameters, *columns]
     vocabulary = Vocabulary([name for name in known if name not in plant_wide], plant_wide, set(names))
@@ -40,7 +46,7 @@ def read_limits(
     return tuple(limits)
 
 
-def _entries(
+def entries_by_product(
     section: str, entries: Mapping[str, Any], names: Sequence[str], faults: list[str]
 ) -> Iterator[tuple[str, int | slice, Any]]:
     """(name, products, value) for `name = value`, `name = {P1 = value}` and `"name['P1']" = value`."""
@@ -58,7 +64,9 @@ def _entries(
             if product in positions:
                 yield name, positions[product], own
             else:
-                faults.append(f"[{section}] {name}: unknown product {product!r}{suggest(str(product), names)}")
+                faults.append(
+                    f"[{section}] {name}: unknown product {product!r}{suggest(str(product), names)}"
+                )
 
 
 def _number(value: Any) -> float:
@@ -70,12 +78,16 @@ def _number(value: Any) -> float:
     return number if math.isfinite(number) else math.nan
 
 
-def read_fixed(model: Model, names: Sequence[str], fix: Mapping[str, Any], faults: list[str]) -> dict[str, Array]:
+def read_fixed(
+    model: Model, names: Sequence[str], fix: Mapping[str, Any], faults: list[str]
+) -> dict[str, Array]:
     fixed: dict[str, Array] = {}
-    for name, products, value in _entries("fix", fix, names, faults):
+    for name, products, value in entries_by_product("fix", fix, names, faults):
         number = _number(value)
         if name in model.parameters:
-            faults.append(f"[fix] {name} is a parameter, not a decision; give it under [parameters] or with --set")
+            faults.append(
+                f"[fix] {name} is a parameter, not a decision; give it under [parameters] or with --set"
+            )
         elif name not in model.quantities:
             faults.append(f"[fix] unknown decision {name!r}{suggest(name, model.quantities)}")
         elif not number >= 0:
@@ -93,7 +105,7 @@ def read_decided(
     model: Model, names: Sequence[str], decide: Mapping[str, Any], faults: list[str]
 ) -> dict[str, tuple[Array, Array]]:
     decided: dict[str, tuple[Array, Array]] = {}
-    for name, products, value in _entries("decide", decide, names, faults):
+    for name, products, value in entries_by_product("decide", decide, names, faults):
         parameter = model.parameters.get(name)
         bounds = [_number(bound) for bound in value] if isinstance(value, list | tuple) else []
         if parameter is None:
@@ -111,3 +123,23 @@ def read_decided(
             low, high = decided.setdefault(name, (absent, absent.copy()))
             low[products], high[products] = bounds
     return decided
+
+
+def read_sequence(
+    model: Model, names: Sequence[str], sequence: Sequence[Any] | None, faults: list[str]
+) -> list[str]:
+    """The order of the runs in one repeat, in which every product must stand."""
+    if sequence is None:
+        return []
+    order = [str(name).strip() for name in sequence]
+    known, listed = set(names), dict.fromkeys(order)
+    if not model.search:
+        faults.append(f"sequence: {model.name} takes no sequence of runs")
+    elif len(order) > MOST_RUNS:
+        faults.append(f"sequence: has {len(order)} runs; the limit is {MOST_RUNS}")
+    else:
+        unknown = [name for name in listed if name not in known][:10]
+        faults += [f"sequence: unknown product {name!r}{suggest(name, names)}" for name in unknown]
+        if absent := [name for name in names if name not in listed]:
+            faults.append(f"sequence: every product must run, but it leaves out {', '.join(absent[:10])}")
+    return order

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,21 @@ def surplus(block: Any, rows: Rows) -> Mapping[str, Any]:
 
 def larger(first: Any, second: Any) -> Any:
     return (first + second + abs(first - second)) / 2
+
+
+def balanced(combine: Callable[[Any, Any], Any], values: list[Any]) -> Any:
+    """Combine as a shallow tree, which recursive walkers can take at any length."""
+    while len(values) > 2:
+        values = [reduce(combine, values[start : start + 2]) for start in range(0, len(values), 2)]
+    return reduce(combine, values)
+
+
+def largest(block: Any, values: list[Any]) -> Any:
+    """A maximum that users' constraints can take apart again, to avoid its kink."""
+    maximum = balanced(larger, values)
+    if len(values) > 1:
+        block._maxima[id(maximum)] = values
+    return maximum
 
 
 def exp(exponent: Any) -> Any:

@@ -24,6 +24,7 @@ def assemble(
     constraints: Mapping[str, Any],
     fix: Mapping[str, Any],
     decide: Mapping[str, Any],
+    shared: Sequence[str] = (),
     faults: Sequence[str] = (),
     locate: Locate | None = None,
     unreadable: Mapping[str, Array] | None = None,
@@ -31,13 +32,13 @@ def assemble(
     """A Problem, or an InputError with the reader's `faults` and all that are found here.
 
     `given` has one entry per product in each column, NaN where none was given. Columns that are no
-    parameter of the model are the user's own.
+    parameter of the model are the user's own, and the `shared` ones among them are plant-wide.
     """
     found = list(faults)
     if variant not in VARIANTS:
         found.append(f"unknown variant {variant!r}{suggest(str(variant), VARIANTS)}")
     own = [name for name in given if name not in model.parameters]
-    limits = read_limits(model, names, own, constraints, found)
+    limits = read_limits(model, names, own, shared, constraints, found)
     fixed = read_fixed(model, names, fix, found)
     decided = read_decided(model, names, decide, found)
     data, wrong_values = complete(model, variant, names, given, decided, locate, unreadable)
@@ -46,11 +47,14 @@ def assemble(
         everywhere = limit.per_product or limit.aggregates
         for name in sorted(limit.used - model.quantities.keys()):
             column = data.columns.get(name, data.columns.get(OWN + name, 0.0))
-            for product in np.flatnonzero(np.isnan(column))[:1000]:
+            absent = np.isnan(column) & ~(unreadable or {}).get(name, np.False_)
+            for product in np.flatnonzero(absent)[:1000]:
                 if everywhere or names[product] in limit.products:
-                    found.append(f"product {names[product]}: {name} is missing; constraint {limit.name} uses it")
+                    found.append(
+                        f"product {names[product]}: {name} is missing; constraint {limit.name} uses it"
+                    )
     if "unit_cost" in decided and "carrying_rate" in given:
         found.append("[decide] unit_cost cannot be a decision while carrying_rate ties holding_cost to it")
     if found:
         raise InputError(found)
-    return Problem(model, names, given, data, limits, fixed, decided)
+    return Problem(model, names, given, data, limits, fixed, decided, tuple(shared))

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from formulations.core.data import Array, Data
 from formulations.core.errors import InputError, suggest
@@ -155,6 +155,29 @@ class Plan:
     constraints: dict[str, tuple[Any, Any]] = field(default_factory=dict)
 
 
+class Trials(Protocol):
+    """What a model that searches may ask for. `columns` are added to the data that the program reads."""
+
+    best: Any
+    is_constrained: bool
+
+    def must_stop(self) -> bool:
+        """Whether the time for heuristics is over."""
+
+    def relax(self, formulation: Formulation, columns: Columns) -> Columns | None:
+        """The quantities of a relaxation of every plan. If it is infeasible, so is the problem."""
+
+    def attempt(
+        self,
+        formulation: Formulation,
+        columns: Columns,
+        nodes: int | None = None,
+        competes: bool = True,
+        whatever_the_time: bool = False,
+    ) -> Any:
+        """A checked Result or None. One that `competes` may become `best`; one cut off at `nodes` does not."""
+
+
 def _nothing(*_: Any) -> dict[str, Any]:
     return {}
 
@@ -173,6 +196,10 @@ class Model:
     programs their bounds (`max_*`) and whole-number `switches`, on which a program may branch;
     `anywhere` says that the answer may lie far from `plan`. `advise` gives (product, warning) pairs.
     `tradeoff` names the terms that the decisions trade against each other, which set the scale.
+    `is_idle_decision` marks the products for which a decision does not exist.
+
+    A model with a `search` proposes its own programs, and its `best` is only a bound. `details` names
+    the indexed components, beyond the quantities, that its simulation needs.
     """
 
     name: str
@@ -202,7 +229,7 @@ class Model:
     numerics: Callable[[Data, Plan, bool], Columns] = _nothing
     advise: Callable[[Data, Columns], list[tuple[int | None, str]]] | None = None
     is_idle_decision: Callable[[Data, str], Any] | None = None
-    search: Callable[..., Any] | None = None
+    search: Callable[[Data, str, Array | None, Trials], None] | None = None
     simulate_lot: Callable[[Data, Columns, Array], Cycle] | None = None
 
     @cached_property

@@ -1,5 +1,6 @@
 """The one error that users are meant to see."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -18,6 +19,19 @@ class InputError(ValueError):
         if len(self.faults) > SHOWN_FAULTS:
             lines.append(f"... and {len(self.faults) - SHOWN_FAULTS} more")
         return "\n".join(lines)
+
+
+class Unsuitable(InputError):
+    """The problem is fine, but this formulation or this solver cannot take it."""
+
+
+def describe_failure(error: BaseException, filename: str) -> str:
+    """An error in the user's code, at its last line in their file."""
+    lines = [
+        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename
+    ]
+    line = lines[-1] if lines else getattr(error, "lineno", None)
+    return f"{filename}{f', line {line}' if line else ''}: {type(error).__name__}: {error}"
 
 
 def near_miss(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

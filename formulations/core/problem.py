@@ -25,6 +25,9 @@ class Problem:
 
     `given` holds the columns as the user gave them, NaN where absent; `data` has defaults filled in.
     `fixed` is NaN for a product that is left free. `sources` are the files read, never to be overwritten.
+    `shared` are the user's own plant-wide names. `unused` maps the headers that nothing reads to their
+    columns, and `unclaimed` holds faults that stand unless an extension may read those names. `settings`
+    are the problem file's other entries, with units converted.
     """
 
     model: Model
@@ -34,9 +37,22 @@ class Problem:
     limits: tuple[Limit, ...] = ()
     fixed: Mapping[str, Array] = field(default_factory=dict)
     decided: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
+    shared: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     sources: tuple[Path, ...] = ()
-    time_unit: str | None = None
+    unused: Mapping[str, str | None] = field(default_factory=dict)
+    unclaimed: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def time_unit(self) -> str | None:
+        return self.settings.get("time_unit")
+
+    def remarks(self, extended: bool) -> list[str]:
+        """What the reader has to say. An extension may read any column of numbers."""
+        unused = [header for header, name in self.unused.items() if not (extended and name)]
+        listed = ", ".join(unused[:30]) + (f" and {len(unused) - 30} more" if len(unused) > 30 else "")
+        return [*self.notes, *([f"Unused column{'s' * (len(unused) > 1)}: {listed}."] if unused else [])]
 
     @property
     def variant(self) -> str:
@@ -67,14 +83,16 @@ class Problem:
         """The same problem with some columns replaced, validated again."""
         count = len(self.names)
         given = {**self.given, **{name: np.broadcast_to(value, (count,)) for name, value in columns.items()}}
-        if "carrying_rate" in columns:
-            given.pop("holding_cost", None)
-        elif "holding_cost" in columns:
-            given.pop("carrying_rate", None)
+        for name, other in (("carrying_rate", "holding_cost"), ("holding_cost", "carrying_rate")):
+            if name in columns and other in given and other not in columns:
+                given[other] = np.where(np.isnan(given[name]), given[other], np.nan)
         data, faults = complete(self.model, self.variant, self.names, given, self.decided)
         if faults:
             raise InputError(faults)
         return replace(self, given=given, data=data)
+
+    def with_sources(self, files: Sequence[Path]) -> Problem:
+        return replace(self, sources=(*self.sources, *files)) if files else self
 
     def with_variant(self, variant: str) -> Problem:
         return replace(self, data=Data(self.data.columns, self.data.count, variant))

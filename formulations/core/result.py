@@ -6,13 +6,13 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from formulations.core.data import Array, Data
 from formulations.core.problem import Problem
+from formulations.core.report import Report
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +37,7 @@ def plain(value: Any) -> Any:
 
 
 @dataclass(eq=False, repr=False)
-class Result:
+class Result(Report):
     """What `solve` returns. docs/python.md lists the public attributes; names with a `_` are not.
 
     `_columns` holds the reported quantities per product. `_limits` maps each constraint to its slack
@@ -67,6 +67,7 @@ class Result:
     _data: Data | None = None
     _details: dict[str, Array] = field(default_factory=dict)
     _extras: dict[str, Any] = field(default_factory=dict)
+    kind = "solve"
 
     @property
     def model(self) -> str:
@@ -87,10 +88,6 @@ class Result:
             return 3
         disagrees = any(check["status"] == "disagrees" for check in self.checks.values())
         return 4 if disagrees or self.status == "failed" else 0
-
-    @property
-    def ok(self) -> bool:
-        return self.exit_code == 0
 
     def _is_whole(self, column: str) -> bool:
         quantity = self.problem.model.quantities.get(column)
@@ -117,7 +114,16 @@ class Result:
         """Slack and shadow price of each constraint."""
         import pandas as pd
 
-        return pd.DataFrame(self._constraint_rows(), columns=["name", "slack", "shadow_price"]).set_index("name")
+        return pd.DataFrame(self._constraint_rows(), columns=["name", "slack", "shadow_price"]).set_index(
+            "name"
+        )
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """The runs of one repeat in time order. Empty unless the model makes a schedule."""
+        import pandas as pd
+
+        return pd.DataFrame(self._extras.get("schedule", []))
 
     def _constraint_rows(self) -> Iterator[tuple[str, float, float]]:
         names = self.problem.names
@@ -142,12 +148,22 @@ class Result:
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as `--format json` prints it."""
         condition = {"conditional_on_integers": True} if self._prices_are_conditional else {}
-        head = ("model", "variant", "formulation", "solver", "status", "message", "sense", "objective", "bound")
+        head = (
+            "model",
+            "variant",
+            "formulation",
+            "solver",
+            "status",
+            "message",
+            "sense",
+            "objective",
+            "bound",
+        )
         return {
             "schema": SCHEMA,
             **{key: plain(getattr(self, key)) for key in (*head, "values")},
+            "time_unit": self.problem.time_unit,
             "products": self._product_rows(),
             **plain(self._extras),
             "breakdown": plain(self._breakdown),
@@ -158,17 +174,6 @@ class Result:
             **({"conflict": plain(self.conflict)} if self.conflict else {}),
             **{key: plain(getattr(self, key)) for key in ("checks", "warnings", "statistics", "seconds")},
         }
-
-    def save(self, path: str | Path) -> None:
-        """Write the result as .json, .csv, .xlsx or .html."""
-        from formulations.reports.files import save
-
-        save(self, Path(path))
-
-    def __str__(self) -> str:
-        from formulations.reports.terminal import result_text
-
-        return result_text(self)
 
     def __repr__(self) -> str:
         return f"<Result {self.model}: {self.status}, objective {self.objective}>"

@@ -122,7 +122,8 @@ class Cycle:
 
     `amounts` is the money per cycle of each term, and `measured` holds what the plan's quantities
     should be. `faults` maps what could go wrong to its size in units, which should be zero.
-    `machine` lists (activity, start, end), and `short` marks lots that run out of good stock.
+    `machine` lists (activity, start, end), `short` marks lots that run out of good stock, and `overrun` marks
+    cycles whose work does not fit the machine.
     """
 
     length: Any
@@ -132,3 +133,4 @@ class Cycle:
     stocks: dict[str, Stock]
     machine: list[tuple[str, Any, Any]] = field(default_factory=list)
     short: Any = False
+    overrun: Any = None

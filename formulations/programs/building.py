@@ -31,6 +31,7 @@ class Recipe:
     data: Data
     limits: tuple[Limit, ...] = ()
     extensions: tuple[Extension, ...] = ()
+    shared: tuple[str, ...] = ()
 
     @property
     def instances(self) -> int:
@@ -84,7 +85,7 @@ def fill(block: Any, recipe: Recipe) -> Built:
     """Build everything but the objective, which is the expression `block.total`."""
     built, model = Built(block, recipe), recipe.model
     block.products = pyo.Set(initialize=list(recipe.names), dimen=1)
-    block._hints = []
+    block._hints, block._maxima = [], {}
     block.parameters = rows = _rows(built)
     block.limits = pyo.Constraint(pyo.Any)
     block.ceilings, block.ceiling_rows = pyo.VarList(), pyo.ConstraintList()
@@ -95,7 +96,9 @@ def fill(block: Any, recipe: Recipe) -> Built:
         built.rows += [Row(name, j, row, built_in=True) for j, row in (constraints or {}).items()]
 
     terms = {name: block.component(name) for name in model.terms}
-    expressions(block, rows, lambda j, _: {"product_objective": model.objective({n: t[j] for n, t in terms.items()})})
+    expressions(
+        block, rows, lambda j, _: {"product_objective": model.objective({n: t[j] for n, t in terms.items()})}
+    )
     block.total = pyo.Expression(expr=sum(block.product_objective.values()))
     block.extra_costs = pyo.Expression(pyo.Any)
     _keep_assumptions(built)
@@ -117,7 +120,7 @@ def expose_parameters(built: Built) -> None:
                 vars(row).setdefault(name, vars(row)[key])
         if (key in model.parameters or key != name) and not hasattr(block, name):
             values = {j: vars(row)[key] for j, row in block.parameters.items()}
-            plant_wide = key in model.parameters and model.parameters[key].plant_wide
+            plant_wide = model.parameters[key].plant_wide if key == name else name in built.recipe.shared
             index = () if plant_wide else (block.products,)
             initial = next(iter(values.values())) if plant_wide else values
             block.add_component(name, pyo.Param(*index, initialize=initial, within=pyo.Any))
@@ -133,7 +136,9 @@ def _rows(built: Built) -> dict[str, Any]:
         cells[name] = by_instance[0].tolist()
         if column.dtype != object and recipe.instances > 1:
             differs = (by_instance != by_instance[0]).any(axis=0) & ~np.isnan(by_instance[0])
-            varying |= {(name, position): by_instance[:, position] for position in np.flatnonzero(differs).tolist()}
+            varying |= {
+                (name, position): by_instance[:, position] for position in np.flatnonzero(differs).tolist()
+            }
     built.values = np.array(list(varying.values()), dtype=float).reshape(len(varying), recipe.instances).T
     if varying:
         first = {key: float(values[0]) for key, values in varying.items()}
@@ -154,7 +159,9 @@ def _given(built: Built, prefix: str) -> dict[str, dict[str, Any]]:
     for key in built.recipe.data.columns:
         if key.startswith(prefix):
             cells = {j: vars(p)[key] for j, p in built.block.parameters.items()}
-            found[key.removeprefix(prefix)] = {j: cell for j, cell in cells.items() if not math.isnan(pyo.value(cell))}
+            found[key.removeprefix(prefix)] = {
+                j: cell for j, cell in cells.items() if not math.isnan(pyo.value(cell))
+            }
     return {name: cells for name, cells in found.items() if cells}
 
 
@@ -176,7 +183,9 @@ def _decide(built: Built) -> None:
             p, variable = block.parameters[product], variables[None if plant_wide else product]
             if variable.value is None:
                 variable.bounds = low, (high := vars(p)[HIGH + name])
-                start_at(block, variable, vars(p)[name], (abs(low) + abs(high)) / 100 + 1e-300, f"decide.{name}")
+                start_at(
+                    block, variable, vars(p)[name], (abs(low) + abs(high)) / 100 + 1e-300, f"decide.{name}"
+                )
             setattr(p, name, variable)
             p.decided += (name,)
 
@@ -211,7 +220,12 @@ def _fix(built: Built) -> None:
             values = dict([next(iter(values.items()))])
         for product, value in values.items():
             target = built.lookup(name, product)
-            _add_row(built, f"fix.{name}", None if shared and len(values) == 1 else product, bounded(target - value, "=="))
+            _add_row(
+                built,
+                f"fix.{name}",
+                None if shared and len(values) == 1 else product,
+                bounded(target - value, "=="),
+            )
             if target.is_variable_type() and not target.fixed:
                 start_at(built.block, target, value)
                 built.pinned += [target] if target.is_integer() else []

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import traceback
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 
-from formulations.core.errors import InputError
+from formulations.core.errors import InputError, describe_failure
 from formulations.programs.building import Built, Extension, Row, expose_parameters
 
 
@@ -18,13 +17,6 @@ class Changes:
 
     rewrote: bool = False
     variables: tuple[Any, ...] = ()
-
-
-def describe_failure(error: BaseException, filename: str) -> str:
-    """An error in the user's code, at its last line in their file."""
-    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
-    line = lines[-1] if lines else getattr(error, "lineno", None)
-    return f"{filename}{f', line {line}' if line else ''}: {type(error).__name__}: {error}"
 
 
 def _call(extension: Extension, block: Any) -> None:
@@ -56,7 +48,9 @@ def extend(built: Built) -> Changes:
         return component.parent_block() is not None and getattr(component, "active", True)
 
     if missing := [c for c in components if c.ctype in (pyo.Var, pyo.Expression) and not intact(c)]:
-        raise InputError(f"an extension removed or replaced {missing[0].local_name}; give its own component another name")
+        raise InputError(
+            f"an extension removed or replaced {missing[0].local_name}; give its own component another name"
+        )
     rewrote = any(not intact(row) or row.expr is not expression for row, expression in before)
     for variable, (low, high), fixed, domain in ranges:
         wider_below = low is not None and (variable.lb is None or variable.lb < low)
@@ -70,9 +64,15 @@ def extend(built: Built) -> Changes:
         if id(constraint) not in known:
             index, name = constraint.index(), constraint.parent_component().getname(True, relative_to=block)
             product = index if isinstance(index, str) and index in block.products else None
-            built.rows.append(Row(name if product or index is None else f"{name}[{index}]", product, constraint))
-    if clash := [name for name in block.extra_costs if name in recipe.model.terms or not isinstance(name, str)]:
-        raise InputError(f"extra_costs[{clash[0]!r}] needs a name, and one that is no term of {recipe.model.name}")
+            built.rows.append(
+                Row(name if product or index is None else f"{name}[{index}]", product, constraint)
+            )
+    if clash := [
+        name for name in block.extra_costs if name in recipe.model.terms or not isinstance(name, str)
+    ]:
+        raise InputError(
+            f"extra_costs[{clash[0]!r}] needs a name, and one that is no term of {recipe.model.name}"
+        )
     if len(block.extra_costs):
         block.total.expr = block.total.expr + recipe.model.direction * sum(block.extra_costs.values())
     old = set(map(id, components))

@@ -6,12 +6,11 @@ import ast
 import math
 import operator
 from collections.abc import Callable, Iterator
-from functools import reduce
 from typing import Any
 
 import pyomo.environ as pyo
 
-from formulations.core.algebra import larger, start_at
+from formulations.core.algebra import balanced, larger, start_at
 from formulations.core.errors import InputError
 from formulations.core.expressions import Limit, aggregates
 
@@ -46,9 +45,9 @@ class _Translator:
             case ast.Constant(value=number):
                 return float(number)  # type: ignore[arg-type]
             case ast.Name(id=name):
-                return self.lookup(name, product)
+                return self._named(name, product, push)
             case ast.Subscript():
-                return self.lookup(node.value.id, node.slice.value)  # type: ignore[attr-defined]
+                return self._named(node.value.id, node.slice.value, push)  # type: ignore[attr-defined]
             case ast.UnaryOp(op=ast.USub()):
                 return -self.translate(node.operand, product, -push)
             case ast.UnaryOp():
@@ -58,8 +57,15 @@ class _Translator:
         if not aggregates(node.func.id, len(node.args)):
             return self._call(node.func.id, [(argument, product) for argument in node.args], push)
         if node not in self._totals:
-            self._totals[node] = self._call(node.func.id, [(node.args[0], j) for j in self.block.products], push)
+            self._totals[node] = self._call(
+                node.func.id, [(node.args[0], j) for j in self.block.products], push
+            )
         return self._totals[node]
+
+    def _named(self, name: str, product: str, push: int) -> Any:
+        value = self.lookup(name, product)
+        parts = self.block._maxima and self.block._maxima.get(id(getattr(value, "expr", None)))
+        return self._largest(parts, push) if parts else value
 
     def _binary(self, node: ast.BinOp, product: str, push: int) -> Any:
         kind = type(node.op)
@@ -70,6 +76,14 @@ class _Translator:
             left = self.translate(node.left, product, EITHER)
             scales = kind is ast.Mult and isinstance(left, float) and left > 0
             right = self.translate(node.right, product, push if scales else EITHER)
+            if (
+                kind is not ast.Pow
+                and push
+                and isinstance(right, float)
+                and right > 0
+                and not isinstance(left, float)
+            ):
+                left = self.translate(node.left, product, push)
         value = _OPERATORS[kind](left, right)
         if isinstance(value, complex):
             raise ValueError("a negative number has no fractional power")
@@ -85,7 +99,11 @@ class _Translator:
         if function == "min":
             return -self._largest([-value for value in values], -push)
         if function == "abs":
-            return self._largest([values[0], -values[0]], push) if self.smooth and push == SMALL else abs(values[0])
+            return (
+                self._largest([values[0], -values[0]], push)
+                if self.smooth and push == SMALL
+                else abs(values[0])
+            )
         return _FUNCTIONS[function](values[0])
 
     def _largest(self, values: list[Any], push: int) -> Any:
@@ -94,19 +112,17 @@ class _Translator:
         if self.smooth and push == SMALL:
             self.smoothed = True
             ceiling = self.block.ceilings.add()
-            start = _balanced(larger, values)
-            start_at(self.block, ceiling, start, _balanced(operator.add, [abs(value) for value in values]) / len(values))
+            start = balanced(larger, values)
+            start_at(
+                self.block,
+                ceiling,
+                start,
+                balanced(operator.add, [abs(value) for value in values]) / len(values),
+            )
             for value in values:
                 self.block.ceiling_rows.add(value - ceiling <= 0)
             return ceiling
-        return _balanced(larger, values)
-
-
-def _balanced(combine: Callable[[Any, Any], Any], values: list[Any]) -> Any:
-    """Combine as a shallow tree, which recursive walkers can take at any length."""
-    while len(values) > 2:
-        values = [reduce(combine, values[start : start + 2]) for start in range(0, len(values), 2)]
-    return reduce(combine, values)
+        return balanced(larger, values)
 
 
 def bounded(body: Any, relation: str) -> tuple[Any, Any, Any]:
@@ -121,7 +137,9 @@ def translate_limit(block: Any, limit: Limit, lookup: Lookup) -> Iterator[tuple[
     smooth, literal = _Translator(block, lookup, True), _Translator(block, lookup, False)
 
     def difference(translator: _Translator, product: str) -> Any:
-        return translator.translate(limit.left, product, push) - translator.translate(limit.right, product, -push)
+        return translator.translate(limit.left, product, push) - translator.translate(
+            limit.right, product, -push
+        )
 
     for product in block.products if limit.per_product else [block.products.first()]:
         try:

@@ -1,0 +1,220 @@
+"""Numbers as people write them: decimal commas, grouped digits, signs of currency and percent, and units."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from formulations.core.data import Array
+from formulations.core.distributions import CALL, Distribution, parse_distribution
+from formulations.inputs.units import Converter, Unit, parse_unit
+
+LISTED_CELLS = 10
+SPACES = " \u00a0\u202f\u2009'’"
+NUMBER = re.compile(
+    rf"(?P<sign>[-+]?)\s*(?P<before>[^\d.,+-]{{0,4}}?)\s*(?P<late_sign>[-+]?)"
+    rf"(?P<digits>[.,]?\d(?:[\d.,]|[{SPACES}](?=\d{{3}}(?!\d)))*)(?P<exponent>[eE][-+]?\d+)?\s*(?P<after>.*)",
+    re.DOTALL,
+)
+GROUPED = re.compile(r"[1-9]\d{0,2}(?:(?:_\d{3})+|(?:_\d{2})+_\d{3})")
+EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+PLAIN_COLUMN = re.compile(r"[-+.\deE]*", re.ASCII)
+UNLIMITED = {"inf", "+inf", "infinity", "unlimited", "∞"}
+
+
+class Percentage(float):
+    """A workbook's cell that shows as a percentage. Its value is a fraction, whatever the header says."""
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell that has no value, for a known cause."""
+
+    cause: str
+
+    def __str__(self) -> str:
+        return ""
+
+
+def is_empty(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell)
+
+
+def shown(cell: Any) -> str:
+    text = repr(cell) if isinstance(cell, str) or not isinstance(cell, int) else f"{Decimal(cell):.6g}"
+    return text if len(text) <= 42 else f"{text[:40]}…"
+
+
+def _mark_shown_by(cell: str) -> str:
+    """The decimal mark that this cell proves, if it proves one."""
+    number = NUMBER.fullmatch(cell) if len(cell) < 60 else None
+    digits = number["digits"] if number else ""
+    marks = re.findall(r"[.,]", digits)
+    if not number or not marks or (EITHER_MARK.fullmatch(digits) and not number["exponent"]):
+        return ""
+    mark = marks[-1] if marks.count(marks[-1]) == 1 else ".,"[marks[-1] == "."]
+    try:
+        _plain_digits(digits, mark)
+    except ValueError:
+        return ""
+    return mark
+
+
+def marks_in(columns: Iterable[tuple[Sequence[Any], Callable[[int], str]]]) -> dict[str, str]:
+    """The decimal marks that the cells prove, each with the first such cell and its place."""
+    found: dict[str, str] = {}
+    for cells, locate in columns:
+        for position, cell in enumerate(cells):
+            if isinstance(cell, str) and ("," in cell or "." in cell):
+                if len(found) == 1 and ".,"["." in found] not in cell and cell.count(next(iter(found))) == 1:
+                    continue
+                if (mark := _mark_shown_by(cell)) and mark not in found:
+                    found[mark] = f"{shown(cell)} in {locate(position)}"
+    return found
+
+
+def _plain_digits(digits: str, mark: str) -> str:
+    whole, _, fraction = digits.partition(mark)
+    grouped = re.sub(r"\D", "_", whole)
+    if ("_" in grouped and not GROUPED.fullmatch(grouped)) or not (fraction or "0").isdecimal():
+        raise ValueError(f"is no number with {mark!r} as the decimal mark")
+    return f"{grouped.replace('_', '')}.{fraction}"
+
+
+def parse_number(text: str, mark: str | None, doubtful: str = ",") -> tuple[float, str]:
+    """A number and its unit. With no known decimal `mark`, one of the `doubtful` ones may be ambiguous."""
+    text = text.strip().replace("−", "-")
+    if text.lower() in UNLIMITED:
+        return math.inf, ""
+    if clock := CLOCK.fullmatch(text):
+        return int(clock[1]) + int(clock[2]) / 60 + float(clock[3]) / 3600, "h"
+    if text.startswith("(") and text.endswith(")"):
+        text = f"-{text[1:-1]}"  # as accountants write a negative amount
+    number = NUMBER.fullmatch(text) if len(text) < 400 else None
+    before = parse_unit(number["before"]) if number else Unit()
+    if (
+        not number
+        or before.unknown
+        or set(before.powers()) - {"money"}
+        or (number["sign"] and number["late_sign"])
+    ):
+        hint = "; leave the cell empty for the default, or write 0" if text.strip("-–—") == "" else ""
+        raise ValueError(f"is not a number{hint}")
+    if re.match(r"[-–:+*(]|/\s*\d|\d", number["after"]):
+        raise ValueError(
+            "is not one number" + ("; write a duration as 1.5 h or 1:30:00" if ":" in text else "")
+        )
+    digits = number["digits"]
+    mark = mark or _mark_shown_by(digits + (number["exponent"] or ""))
+    if not mark and EITHER_MARK.fullmatch(digits) and digits[-4] in doubtful:
+        raise ValueError(
+            f"may be {digits[:-4]}{digits[-3:]} or {float(digits.replace(',', '.')):g}; write it without a "
+            "thousands separator, or name the decimal mark with --decimal"
+        )
+    value = float(
+        f"{number['sign']}{number['late_sign']}{_plain_digits(digits, mark or '.')}{number['exponent'] or ''}"
+    )
+    if math.isinf(value):
+        raise ValueError("is too large")
+    return value, f"{number['before']} {number['after']}".strip()
+
+
+@dataclass
+class CellReader:
+    """Reads the cells of one column. `expected` is its declared unit, or None for a user's own."""
+
+    converter: Converter
+    expected: str | None
+    place: str
+    header_unit: str = ""
+    mark: str | None = None
+    doubtful: str = ","
+
+    def __post_init__(self) -> None:
+        self._factors: dict[str, float] = {}
+        self._labels: set[Any] = set()
+
+    def factor(self, own_unit: str = "") -> float:
+        """A cell's own unit goes before its header's; the header fills in what it leaves out."""
+        if own_unit not in self._factors:
+            own, header = parse_unit(own_unit), parse_unit(self.header_unit)
+            kept = tuple(word for word in header.words if word[0] not in own.powers())
+            unit = Unit(own.words + kept, own.percent or header.percent, own.unknown + header.unknown)
+            if self.expected is None and own_unit:
+                self._labels.add((*own.unknown, *(word for word in own.words if word[0] != "time")))
+                if len(self._labels - {()}) > 1:
+                    raise ValueError("its unit differs from that of the cells above")
+            self._factors[own_unit] = self.converter.factor(unit, self.expected, self.place)
+        return self._factors[own_unit]
+
+    def value(self, cell: Any) -> float | Distribution:
+        """A ValueError goes on from the cell's text: `'tbc' is not a number`."""
+        if isinstance(cell, str) and cell[-1:] == ")" and CALL.fullmatch(cell):
+            cell, in_percent = parse_distribution(cell), "%" in cell
+            return cell.scaled(0.01) if parse_unit(self.header_unit).percent and not in_percent else cell
+        if isinstance(cell, Distribution):
+            return cell
+        if isinstance(cell, str):
+            number, unit = parse_number(cell, self.mark, self.doubtful)
+        elif isinstance(cell, bool | np.bool_) or not isinstance(cell, Real | Decimal) or cell != cell:
+            raise ValueError("is not a number")
+        elif abs(cell) > 1e308 and not isinstance(cell, float):  # type: ignore[operator]
+            raise ValueError("is too large")
+        else:
+            number, unit = (float(cell) * 100, "%") if isinstance(cell, Percentage) else (float(cell), "")
+        try:
+            return number * self.factor(unit)
+        except ValueError as error:
+            raise ValueError(f"is refused: {error}") from None
+
+    def _plain(self, cells: Sequence[Any]) -> Array | None:
+        """The usual column of bare numbers, at the speed that a million rows need."""
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
+            return cells.astype(float)
+        try:
+            joined = "".join(cells)
+            unsure = self.mark == "," or (self.mark is None and "." in self.doubtful)
+            if PLAIN_COLUMN.fullmatch(joined) and not (unsure and "." in joined):
+                values = np.array([float(cell) if cell else math.nan for cell in cells])
+                return None if np.isinf(values).any() else values
+        except (TypeError, ValueError):
+            pass
+        return None
+
+    def column(self, cells: Sequence[Any], locate: Callable[[int], str]) -> tuple[Array, Array, list[str]]:
+        """The values, NaN where empty or unreadable; which are unreadable; and the faults."""
+        unreadable = np.zeros(len(cells), dtype=bool)
+        if (plain := self._plain(cells)) is not None:
+            factor = self.factor() if not np.isnan(plain[0]) or not np.isnan(plain).all() else 1.0
+            return plain if factor == 1 else plain * factor, unreadable, []
+        values: list[Any] = [math.nan] * len(cells)
+        known: dict[str, Any] = {}
+        faults: list[str] = []
+        for position, cell in enumerate(cells):
+            try:
+                if isinstance(cell, Unreadable):
+                    raise ValueError(cell.cause)
+                if isinstance(cell, str) and cell:
+                    values[position] = (
+                        known[cell] if cell in known else known.setdefault(cell, self.value(cell))
+                    )
+                elif not is_empty(cell):
+                    values[position] = self.value(cell)
+            except ValueError as error:
+                unreadable[position] = True
+                if len(faults) < LISTED_CELLS:
+                    faults.append(
+                        f"{locate(position)}{'' if isinstance(cell, Unreadable) else ' ' + shown(cell)} {error}"
+                    )
+        if unreadable.sum() > LISTED_CELLS:
+            faults.append(f"{self.place}: {unreadable.sum() - LISTED_CELLS} more cells cannot be read")
+        random = any(isinstance(value, Distribution) for value in values)
+        return np.array(values, dtype=object if random else float), unreadable, faults

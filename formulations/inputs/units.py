@@ -1,0 +1,215 @@
+"""Units on values and headers, converted to the problem's unit of time by its working calendar."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from formulations.core.declarations import unit_powers
+from formulations.core.errors import suggest
+
+
+def _spellings(**names: str) -> dict[str, str]:
+    return {
+        word + plural: name
+        for name, words in names.items()
+        for word in (name, *words.split())
+        for plural in ("", "s")[: 1 + (len(word) > 1)]
+    }
+
+
+TIMES = _spellings(
+    second="s sec", minute="min", hour="h hr", shift="", day="d workday", week="w wk", month="mo mth",
+    quarter="qtr", year="y yr a annum",
+)  # fmt: skip
+# "unit" stands for whatever the plant counts in. Any two of the others contradict each other.
+ITEMS = _spellings(
+    unit="u qty", piece="pc pce item each ea part stk", kg="kilo kilogram", g="gram", tonne="t ton", lb="pound",
+    litre="l liter", metre="m meter", box="boxe", case="", pallet="", bottle="", roll="", bag="",
+)  # fmt: skip
+CURRENCIES = {
+    **dict(zip("$€£¥₹₩₽₺", "$€£¥₹₩₽₺", strict=True)),
+    **{"usd": "$", "dollar": "$", "dollars": "$", "eur": "€", "euro": "€", "euros": "€", "gbp": "£"},
+    **{"jpy": "¥", "cny": "¥", "inr": "₹", "rs": "₹", "cad": "$", "aud": "$", "money": "money"},
+    **{code: code.upper() for code in ("chf", "sek", "nok", "dkk", "kr", "pln", "zł", "czk", "brl", "mxn")},
+}
+COUNTED = {"setup", "changeover", "run", "lot", "batch", "order", "cycle", "period", "fraction", "share", "1"}
+ROUND_THE_CLOCK = {
+    "hours_per_shift": 8.0,
+    "hours_per_day": 24.0,
+    "days_per_week": 7.0,
+    "days_per_year": 365.0,
+}
+CALENDAR_LIMITS = {**ROUND_THE_CLOCK, "hours_per_shift": 24.0, "days_per_year": 366.0, "weeks_per_year": 53.0}
+TOKEN = re.compile(r"(?P<word>[^\W\d_²]+\d*|\d+|[^\w\s.()*·_-])(?P<square>²|\^2)?")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`words` holds (kind, name, power). `unknown` are the words that mean nothing to us."""
+
+    words: tuple[tuple[str, str, int], ...] = ()
+    percent: bool = False
+    unknown: tuple[str, ...] = ()
+
+    def powers(self) -> Counter[str]:
+        found: Counter[str] = Counter()
+        for kind, _, power in self.words:
+            found[kind] += power
+        return found
+
+    def fault(self, expected: str) -> str:
+        """Why this cannot be the unit of something that is declared in `expected`. A part may be left out."""
+        wanted, own = unit_powers(expected), self.powers()
+        if self.unknown:
+            return f"{self.unknown[0]!r} is no unit that can be converted"
+        if self.percent and (wanted["money"] or wanted["unit"] or wanted["time"] > 0):
+            hint = "; give a share of unit cost as carrying_rate" if expected == "money/unit/time" else ""
+            return f"a percentage cannot be converted to {expected}{hint}"
+        if any(power != wanted[kind] for kind, power in own.items()):
+            return f"its unit cannot be converted to {expected or 'a plain number'}"
+        return ""
+
+
+@cache
+def parse_unit(text: str) -> Unit:
+    """Read `min`, `/day`, `pcs per hour`, `$/unit/year` or `% p.a.`."""
+    text = re.sub(r"\bp\.? ?a\b\.?", "/year", text.lower())
+    words, unknown, sign, percent = [], [], 1, False
+    for token in TOKEN.finditer(text):
+        word, power = token["word"], sign * (2 if token["square"] else 1)
+        kinds = [
+            (kind, names[word])
+            for kind, names in (("time", TIMES), ("unit", ITEMS), ("money", CURRENCIES))
+            if word in names
+        ]
+        if word in ("/", "per"):
+            sign = -1
+        elif word in ("%", "percent", "pct"):
+            percent = True
+        elif kinds or word == "time":
+            words.append((*(kinds or [("time", "time")])[0], power))
+        elif word not in ("in", "and", "working", ",") and (
+            word not in COUNTED or (word == "1" and sign < 0)
+        ):
+            unknown.append(word)
+    return Unit(tuple(words), percent, tuple(unknown))
+
+
+def read_calendar(entries: Mapping[str, Any], faults: list[str]) -> dict[str, float]:
+    calendar = {}
+    for name, value in entries.items():
+        if name not in CALENDAR_LIMITS:
+            faults.append(f"[calendar] unknown entry {name!r}{suggest(str(name), CALENDAR_LIMITS)}")
+        elif (
+            isinstance(value, bool)
+            or not isinstance(value, int | float)
+            or not 0 < value <= CALENDAR_LIMITS[name]
+        ):
+            faults.append(
+                f"[calendar] {name} must be a number above 0, at most {CALENDAR_LIMITS[name]:g}, not {value!r}"
+            )
+        else:
+            calendar[name] = float(value)
+    days, weeks, year = (calendar.get(name) for name in ("days_per_week", "weeks_per_year", "days_per_year"))
+    if days and weeks and year and not math.isclose(days * weeks, year):
+        faults.append("[calendar] days_per_week times weeks_per_year contradicts days_per_year; give two")
+    return calendar
+
+
+@dataclass
+class Converter:
+    """Converts to `time_unit`, and remembers enough to tell when the units of one problem do not fit."""
+
+    time_unit: str | None = None
+    calendar: Mapping[str, float] = field(default_factory=dict)
+    seen: dict[str, dict[str, str]] = field(default_factory=lambda: {"time": {}, "unit": {}, "money": {}})
+    without_unit: str = ""
+    demand_header_has_unit: bool = False
+
+    def __post_init__(self) -> None:
+        self.is_stated = self.time_unit is not None
+
+    def _filled_calendar(self) -> dict[str, float]:
+        given = dict(self.calendar)
+        if "weeks_per_year" in given and "days_per_year" in given:
+            given.setdefault("days_per_week", given["days_per_year"] / given["weeks_per_year"])
+        filled = {**ROUND_THE_CLOCK, **given}
+        if "days_per_year" not in given:
+            filled["days_per_year"] = filled["days_per_week"] * given.get("weeks_per_year", 365 / 7)
+        elif "days_per_week" not in given:
+            filled["days_per_week"] = min(7.0, given["days_per_year"] / (365 / 7))
+        return filled
+
+    def _hours(self, name: str) -> float:
+        calendar = self._filled_calendar()
+        day = calendar["hours_per_day"]
+        year = day * calendar["days_per_year"]
+        return {
+            **{"second": 1 / 3600, "minute": 1 / 60, "hour": 1.0, "shift": calendar["hours_per_shift"]},
+            **{"day": day, "week": day * calendar["days_per_week"]},
+            **{"month": year / 12, "quarter": year / 4, "year": year},
+        }[name]
+
+    def factor(self, unit: Unit, expected: str | None, place: str) -> float:
+        """What a value in `unit` is multiplied by. `expected` is None for a user's own column.
+
+        A ValueError says why the unit does not fit.
+        """
+        if expected is not None and (fault := unit.fault(expected)):
+            raise ValueError(fault)
+        factor = 0.01 if unit.percent else 1.0
+        for kind, name, power in unit.words:
+            if name == kind or (kind != "time" and expected is None):
+                continue
+            self.seen[kind].setdefault(name, place)
+            if kind == "time":
+                self.time_unit = self.time_unit or name
+                factor *= (self._hours(name) / self._hours(self.time_unit)) ** power
+        if expected and unit_powers(expected)["time"] and not any(name in TIMES for _, name, _ in unit.words):
+            self.without_unit = self.without_unit or place
+        return factor
+
+    def conclude(self, faults: list[str], notes: list[str]) -> None:
+        for kind in ("unit", "money"):
+            if len(self.seen[kind]) > 1:
+                (first, here), (second, there), *_ = self.seen[kind].items()
+                faults.append(
+                    f"{there}: {second} cannot be converted to the {first} of {here}; use one of them"
+                )
+        times = self.seen["time"]
+        if times and not self.is_stated:
+            if self.without_unit and not (len(times) == 1 and self.demand_header_has_unit):
+                name, place = list(times.items())[-1]
+                faults.append(
+                    f"{place}: is in {name}s, but {self.without_unit} has no unit. State the unit of such values "
+                    'with time_unit = "year" in the problem file, or with --time-unit'
+                )
+            notes.append(
+                f"No time_unit is stated, so the {self.time_unit} is taken as the unit of time throughout."
+            )
+        if assumed := self._assumed({*times, self.time_unit or ""} if times else set()):
+            notes.append(f"Units were converted with {assumed}. State the working time under [calendar].")
+
+    def _assumed(self, names: set[str]) -> str:
+        """The calendar entries that the conversions rest on, and that nobody stated."""
+        in_days = {"day", "week", "month", "quarter", "year"}
+        needed = {
+            "hours_per_shift": "shift" in names and len(names) > 1,
+            "hours_per_day": bool(names & in_days and names - in_days),
+            "days_per_week": "week" in names and len(names) > 1,
+            "days_per_year": bool(
+                names & {"month", "quarter", "year"} and names - {"month", "quarter", "year"}
+            ),
+        }
+        filled, stated = self._filled_calendar(), set(self.calendar)
+        if "weeks_per_year" in stated and stated & {"days_per_week", "days_per_year"}:
+            stated |= {"days_per_week", "days_per_year"}
+        return ", ".join(
+            f"{name} = {filled[name]:.4g}" for name in needed if needed[name] and name not in stated
+        )
