@@ -17,6 +17,7 @@ _REGISTRY: dict[str, "str | Model"] = {
     "screening-salvage": "screening:SALVAGE",
     "screening-rework": "screening:REWORK",
     "deteriorating-rework": "deteriorating_rework:MODEL",
+    "lot-schedule": "lot_schedule:MODEL",
 }
 
 

@@ -59,11 +59,16 @@ class Bundled:
 
     def solve(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> list[Outcome]:
         if (numbers.lower > numbers.upper).any() or (numbers.row_lower > numbers.row_upper).any():
-            return [Outcome("infeasible", "a lower bound exceeds its upper bound") for _ in range(len(numbers))]
+            return [
+                Outcome("infeasible", "a lower bound exceeds its upper bound") for _ in range(len(numbers))
+            ]
         # A row without a free variable would make the Jacobian singular; the caller checks such rows.
         numbers = numbers.without_rows(~self.compiled.rows_that_can_move(numbers))
         height, constants = len(numbers), self.compiled.constants
-        equations, free = np.sum(numbers.row_lower == numbers.row_upper), np.sum(numbers.lower < numbers.upper)
+        equations, free = (
+            np.sum(numbers.row_lower == numbers.row_upper),
+            np.sum(numbers.lower < numbers.upper),
+        )
         spare = max(0, int(equations - free) + 1)
         solver = self._solver(height, spare, seconds, options)
 
@@ -91,7 +96,10 @@ class Bundled:
         bound_prices = to_price * by_instance("lam_x", numbers.size) / numbers.size
         if self.plugin == "ipopt":
             iterations = statistics.get("iter_count")
-            return [Outcome(termination, status, *own, iterations=iterations) for own in zip(points, prices, bound_prices, strict=True)]
+            return [
+                Outcome(termination, status, *own, iterations=iterations)
+                for own in zip(points, prices, bound_prices, strict=True)
+            ]
         # With no solution Bonmin gives zeros and the largest float. Its duals are never usable.
         found = termination in ("converged", "limit") and abs(float(answer["f"])) < 1e49
         return [Outcome(termination, status, points[0] if found else None)]

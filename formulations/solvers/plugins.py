@@ -1,7 +1,7 @@
 """The bundled Ipopt and Bonmin as Pyomo solvers, for any NLP or MINLP.
 
-    import formulations.solvers
-    results = pyo.SolverFactory("casadi_ipopt").solve(model, options={"tol": 1e-9}, timelimit=10)
+import formulations.solvers
+results = pyo.SolverFactory("casadi_ipopt").solve(model, options={"tol": 1e-9}, timelimit=10)
 """
 
 from __future__ import annotations
@@ -87,7 +87,9 @@ class CasadiSolver:
         started, program = time.perf_counter(), Program.of(model)
         numbers = _with_scaling_factors(model, program, program.numbers(np.empty((1, 0))))
         settings = {**self.options, **(options or {})}
-        [call] = isolated(lambda _, seconds: self._run(program, numbers, seconds, settings), [None], Clock.start(timelimit))
+        [call] = isolated(
+            lambda _, seconds: self._run(program, numbers, seconds, settings), [None], Clock.start(timelimit)
+        )
         if tee:
             sys.stdout.write(call.log)
         if logfile:
@@ -114,14 +116,18 @@ class CasadiSolver:
             [priced] = Bundled("ipopt", program, backend.compiled).solve(found.pinned(whole), seconds, {})
             if priced.termination == "converged":
                 outcome.prices, outcome.bound_prices = priced.prices, priced.bound_prices
-        worst = replace(program, relaxed=True).violations(found, program.row_values(found))[0, : len(program.bodies)]
+        worst = replace(program, relaxed=True).violations(found, program.row_values(found))[
+            0, : len(program.bodies)
+        ]
         unmovable = ~backend.compiled.rows_that_can_move(numbers)[0]
         if (worst[unmovable] > 1e-6).any():
             return Outcome("infeasible", "a constraint without a free variable does not hold")
         return outcome
 
     def _results(self, model: Any, program: Program, call: Call) -> SolverResults:
-        outcome = call.value or Outcome("limit" if call.timed_out else "failed", f"{self.plugin} {call.fault}")
+        outcome = call.value or Outcome(
+            "limit" if call.timed_out else "failed", f"{self.plugin} {call.fault}"
+        )
         results = SolverResults()
         results.solver.name, results.solver.message = self.name, outcome.message
         results.solver.status, results.solver.termination_condition = CONDITIONS[outcome.termination]
@@ -134,7 +140,9 @@ class CasadiSolver:
         if outcome.point is None or outcome.termination not in ("converged", "limit"):
             return results
         solution, symbols = Solution(), pyo.SymbolMap()
-        solution.status = SolutionStatus.optimal if outcome.termination == "converged" else SolutionStatus.stoppedByLimit
+        solution.status = (
+            SolutionStatus.optimal if outcome.termination == "converged" else SolutionStatus.stoppedByLimit
+        )
         for position, variable in enumerate(program.variables):
             symbols.addSymbol(variable, f"v{position}")
             entry = solution.variable[f"v{position}"] = {"Value": float(outcome.point[position])}
@@ -162,7 +170,9 @@ def _with_scaling_factors(model: Any, program: Program, numbers: Numbers) -> Num
         return numbers
 
     def sizes(components: list[Any]) -> Any:
-        return 1 / np.abs([[factors.get(part, factors.get(part.parent_component(), 1.0)) for part in components]])
+        return 1 / np.abs(
+            [[factors.get(part, factors.get(part.parent_component(), 1.0)) for part in components]]
+        )
 
     objective = list(model.component_data_objects(pyo.Objective, active=True))
     return replace(

@@ -42,7 +42,7 @@ IPOPT_OPTIONS = {
 STAY_CLOSE = {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6}
 BONMIN_OPTIONS = {
     "algorithm": "B-BB",
-    "variable_selection": "most-fractional",
+    "variable_selection": "osi-simple",
     "cutoff_decr": 1e-10,
     "integer_tolerance": 1e-7,
     "tol": 1e-8,
@@ -98,11 +98,15 @@ def _bundled(plugin: str) -> dict[str, Any]:
     return {"open": open_backend, "missing": missing}
 
 
-def _through_pyomo(interface: str, executable: str = "", time_option: str = "") -> Callable[[Program], Backend]:
+def _through_pyomo(
+    interface: str, executable: str = "", time_option: str = ""
+) -> Callable[[Program], Backend]:
     def open_backend(program: Program) -> Backend:
         from formulations.solvers.through_pyomo import ThroughPyomo
 
-        return ThroughPyomo(program, interface, find_executable(executable) if executable else None, time_option)
+        return ThroughPyomo(
+            program, interface, find_executable(executable) if executable else None, time_option
+        )
 
     return open_backend
 
@@ -118,7 +122,13 @@ def _needs_executable(name: str) -> Callable[[], str]:
 IPOPT_ATTEMPTS = (IPOPT_OPTIONS, {**IPOPT_OPTIONS, "mu_strategy": "monotone", "tol": 1e-8, "max_iter": 3000})
 BONMIN_ATTEMPTS = (
     BONMIN_OPTIONS,
-    {**BONMIN_OPTIONS, "mu_strategy": "monotone", "tol": 1e-7, "nlp_failure_behavior": "fathom"},
+    {
+        **BONMIN_OPTIONS,
+        "variable_selection": "osi-strong",
+        "mu_strategy": "monotone",
+        "tol": 1e-7,
+        "nlp_failure_behavior": "fathom",
+    },
 )
 SOLVERS = {
     solver.name: solver
@@ -174,4 +184,6 @@ def find_solver(name: str) -> Solver:
         match = near_miss(name, ["auto", CLOSED_FORM, *SOLVERS])
         hint = f"did you mean {match}?" if match else "the command `solvers` lists those that work here"
         raise InputError(f"Pyomo finds no solver {name!r}; {hint}")
-    return Solver(name, f"{name}, through Pyomo", _through_pyomo(name), lambda: "", integers="ipopt" not in name)
+    return Solver(
+        name, f"{name}, through Pyomo", _through_pyomo(name), lambda: "", integers="ipopt" not in name
+    )

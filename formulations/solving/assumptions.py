@@ -45,7 +45,9 @@ def _broken(assumption: Assumption, p: Data) -> Array:
     return np.broadcast_to(~holds, (p.count,))
 
 
-def check(model: Model, p: Data, consequence: str, remarks: Remarks | None = None, products: Array | None = None) -> Array:
+def check(
+    model: Model, p: Data, consequence: str, remarks: Remarks | None = None, products: Array | None = None
+) -> Array:
     """Which products break an assumption with this consequence. Each is explained by the first that it breaks."""
     found = np.zeros(p.count, dtype=bool)
     for assumption in model.assumptions:
@@ -59,7 +61,9 @@ def check(model: Model, p: Data, consequence: str, remarks: Remarks | None = Non
         if remarks and len(fresh) and assumption.plant_wide:
             remarks.add([(None, assumption.explain(p))], 1)
         elif remarks:
-            texts = ((int(j if products is None else products[j]), assumption.explain(p.row(j))) for j in fresh)
+            texts = (
+                (int(j if products is None else products[j]), assumption.explain(p.row(j))) for j in fresh
+            )
             remarks.add(texts, len(fresh))
     return found
 
@@ -77,7 +81,11 @@ def is_attained(decision: Array) -> Array:
 def corners(data: Data, ranges: Ranges) -> Iterator[Data]:
     """The table at each corner of the decided parameters' box; with many of them, at some corners."""
     count = len(ranges)
-    shares = itertools.product((0, 1), repeat=count) if count <= MOST_CORNERS else [*np.eye(count), *(1 - np.eye(count))]
+    shares = (
+        itertools.product((0, 1), repeat=count)
+        if count <= MOST_CORNERS
+        else [*np.eye(count), *(1 - np.eye(count))]
+    )
     return (_at(data, ranges, share) for share in shares)
 
 

@@ -66,7 +66,11 @@ def _worst(excess: Array) -> int:
 def check_feasibility(violation: float, where: str) -> Check:
     if violation <= FEASIBILITY_TOLERANCE:
         return {"status": "agrees", "difference": violation}
-    return {"status": "disagrees", "difference": violation, "reason": f"{where} is off by {violation:.3g} of its size"}
+    return {
+        "status": "disagrees",
+        "difference": violation,
+        "reason": f"{where} is off by {violation:.3g} of its size",
+    }
 
 
 def check_closed_form(
@@ -80,10 +84,16 @@ def check_closed_form(
     compared = exact | bounding
     best = model.objective(reference.terms)
     excess = model.direction * (solved.objective - best) + extra_costs
-    excess, tolerance = (np.bincount(parts, np.where(compared, own, 0.0))[parts] for own in (excess, solved.tolerance))
+    excess, tolerance = (
+        np.bincount(parts, np.where(compared, own, 0.0))[parts] for own in (excess, solved.tolerance)
+    )
     reaches = compared & (np.abs(excess) <= tolerance)
     total = np.sum(best, where=compared)
-    check: Check = {"status": "agrees", "method": model.cross_check, "role": "optimum" if exact.all() else "bound"}
+    check: Check = {
+        "status": "agrees",
+        "method": model.cross_check,
+        "role": "optimum" if exact.all() else "bound",
+    }
     if compared.all():
         check["objective"] = total
     check["difference"] = abs(np.sum(solved.objective - best, where=compared) / total) if total else 0.0
@@ -134,7 +144,11 @@ def check_simulation(solved: Solved, details: Columns, extra_terms: float = 0.0)
     cycle = model.simulate(solved.data, {**solved.columns, **details})
     rates = {name: amount / cycle.length for name, amount in cycle.amounts.items()}
     true, own = float(np.sum(model.objective(rates))), float(np.sum(solved.objective))
-    check: Check = {"status": "agrees", "objective": true + extra_terms, "difference": abs(true - own) / (abs(true) or 1)}
+    check: Check = {
+        "status": "agrees",
+        "objective": true + extra_terms,
+        "difference": abs(true - own) / (abs(true) or 1),
+    }
     if reason := _flow_fault(solved, cycle):
         return {**check, "status": "disagrees", "reason": reason}
     tolerance = 10 * solved.tolerance
@@ -152,10 +166,19 @@ def simulate_inexact(solved: Solved, reason: str, extra_terms: float) -> Check:
     """The true objective of an approximation's or a relaxation's decisions, whole numbers rounded."""
     model = solved.model
     decisions = {name: solved.columns[name] for name, *_ in model.decisions}
-    decisions = {name: np.round(own) if model.quantities[name].whole else own for name, own in decisions.items()}
+    decisions = {
+        name: np.round(own) if model.quantities[name].whole else own for name, own in decisions.items()
+    }
     plan = model.evaluate(solved.data, decisions)
-    check = check_simulation(Solved(model, solved.data, plan.quantities, plan.terms, solved.names, solved.positions), {})
+    check = check_simulation(
+        Solved(model, solved.data, plan.quantities, plan.terms, solved.names, solved.positions), {}
+    )
     if check["status"] == "disagrees":
         return check
     difference = abs(check["objective"] - np.sum(solved.objective)) / (abs(check["objective"]) or 1)
-    return {"status": "differs", "objective": check["objective"] + extra_terms, "difference": difference, "reason": reason}
+    return {
+        "status": "differs",
+        "objective": check["objective"] + extra_terms,
+        "difference": difference,
+        "reason": reason,
+    }

@@ -50,10 +50,14 @@ class Collected:
         costs = np.full(count, np.inf)
         if answers.terms:
             own = {name: term[instances] for name, term in answers.terms.items()}
-            totals = model.objective(own).sum(axis=1) + sum(extra[instances] for extra in answers.extra_terms.values())
+            totals = model.objective(own).sum(axis=1) + sum(
+                extra[instances] for extra in answers.extra_terms.values()
+            )
             usable = [has_plan(answers.outcomes[instance]) for instance in instances]
             sound = np.array([answers.violations[instance][1] == "" for instance in instances])
-            costs = np.where(usable, np.where(sound, np.nan_to_num(model.direction * totals, nan=1e300), 1e300), np.inf)
+            costs = np.where(
+                usable, np.where(sound, np.nan_to_num(model.direction * totals, nan=1e300), 1e300), np.inf
+            )
         before = self._cost[leaders]
         better = np.isnan(before) | (costs < before - 1e-9 * np.nan_to_num(np.abs(before), posinf=0))
         self.logs += [answers.log] if answers.log and offset == 0 else []
@@ -71,7 +75,10 @@ class Collected:
                 self.limits[name] = float(slacks[instances[0], 0]), float(prices[instances[0], 0])
             else:
                 slack, price = self.limits.setdefault(name, (self._blank(), self._blank()))
-                slack[products[:, positions]], price[products[:, positions]] = slacks[instances], prices[instances]
+                slack[products[:, positions]], price[products[:, positions]] = (
+                    slacks[instances],
+                    prices[instances],
+                )
 
     def _blank(self, name: str = "") -> Array:
         """A parameter that is decided for some products keeps its value for the others."""
@@ -84,12 +91,18 @@ class Collected:
         if has_plan(outcome):
             return Part(answers, instance)
         if diagnosis and diagnosis.proof:
-            return Part(answers, instance, "infeasible", conflict_text(diagnosis.conflict, diagnosis.proof, size > 1))
+            return Part(
+                answers, instance, "infeasible", conflict_text(diagnosis.conflict, diagnosis.proof, size > 1)
+            )
         if outcome.termination == "unbounded":
             return Part(answers, instance, "unbounded", f"there is no best plan: {outcome.message}")
         cause = f"{answers.solver} {outcome.message}"
         if outcome.termination == "infeasible":
-            known = "a feasible plan exists" if not diagnosis or diagnosis.point is not None else "that is no proof"
+            known = (
+                "a feasible plan exists"
+                if not diagnosis or diagnosis.point is not None
+                else "that is no proof"
+            )
             cause = f"{answers.solver} found no feasible plan, but {known}; try another solver or formulation"
         elif not outcome.message[:1].islower() or " " not in outcome.message:
             at_limit = " at its time limit or iteration limit" if outcome.termination == "limit" else ""

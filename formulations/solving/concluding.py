@@ -41,24 +41,37 @@ def fill_plan(result: Result, case: Case, solved: Solved, extra_terms: dict[str,
     result._data = solved.data
     if len(solved.positions) < count:
         result._columns["status"] = np.array(STATUSES, dtype=object)[case.status]
-        case.warnings.lines.append(f"{count - len(solved.positions)} of {count} products have no plan; the others' plans stand.")
+        case.warnings.lines.append(
+            f"{count - len(solved.positions)} of {count} products have no plan; the others' plans stand."
+        )
     else:
         totals = {name: float(np.sum(np.broadcast_to(solved.terms[name], (count,)))) for name in model.terms}
-        result._breakdown = {**{name: model.sign(name) * total for name, total in totals.items()}, **extra_terms}
+        result._breakdown = {
+            **{name: model.sign(name) * total for name, total in totals.items()},
+            **extra_terms,
+        }
         result.objective = sum(result._breakdown.values())
     if solved.data.published and model.published_fault:
-        case.warnings.lines.insert(0, f"As published: {model.published_fault}. Use --variant corrected for the corrected plan.")
+        case.warnings.lines.insert(
+            0, f"As published: {model.published_fault}. Use --variant corrected for the corrected plan."
+        )
     assumptions.check(model, solved.data, "warning", case.warnings, solved.positions)
     advice = model.advise(solved.data, solved.columns) if model.advise else []
-    case.warnings.add([(j if j is None else int(solved.positions[j]), text) for j, text in advice], len(advice))
+    case.warnings.add(
+        [(j if j is None else int(solved.positions[j]), text) for j, text in advice], len(advice)
+    )
 
 
 def _tidied(case: Case, columns: dict[str, Array]) -> dict[str, Array]:
     """A solver's 1e-13 stands for zero."""
     natural = {"units": columns["lot_size"], "time": columns["run_time"]}
-    units = {"surplus": "units", **{name: quantity.unit for name, quantity in case.problem.model.quantities.items()}}
+    units = {
+        "surplus": "units",
+        **{name: quantity.unit for name, quantity in case.problem.model.quantities.items()},
+    }
     return {
-        name: np.where(np.abs(own) < 2e-11 * natural.get(units.get(name, ""), 0.0), 0.0, own) for name, own in columns.items()
+        name: np.where(np.abs(own) < 2e-11 * natural.get(units.get(name, ""), 0.0), 0.0, own)
+        for name, own in columns.items()
     }
 
 
@@ -74,16 +87,23 @@ class _Conclusion:
         self.collected, self.case = collected, collected.case
         case, model = self.case, self.case.problem.model
         self.planned = [part for part in collected.parts.values() if not part.failure]
-        self.kept = np.flatnonzero([not collected.parts[leader].failure for leader in collected.first.tolist()])
+        self.kept = np.flatnonzero(
+            [not collected.parts[leader].failure for leader in collected.first.tolist()]
+        )
         self.positions = case.active[self.kept]
-        self.reference, self.has_reference = _take(reference, self.kept, len(case.active)), case.has_reference[self.kept]
+        self.reference, self.has_reference = (
+            _take(reference, self.kept, len(case.active)),
+            case.has_reference[self.kept],
+        )
         if not self.planned:
             return
         columns = _tidied(case, {name: values[self.kept] for name, values in collected.columns.items()})
         data: Data = case.data if len(self.kept) == case.data.count else case.data.take(self.kept)
         if case.problem.decided:
             original = case.problem.data.take(self.positions)
-            data = assumptions.prepared(model, original.with_columns({name: columns[name] for name in case.problem.decided}))
+            data = assumptions.prepared(
+                model, original.with_columns({name: columns[name] for name in case.problem.decided})
+            )
             self.reference, decision = assumptions.optimum(model, data)
             self.has_reference = assumptions.is_attained(decision)
         terms = {name: values[self.kept] for name, values in collected.terms.items()}
@@ -104,7 +124,9 @@ class _Conclusion:
         for leader, part in failed:
             by_leader[leader] = STATUSES.index(part.failure)
         case.status[case.active] = by_leader[first]
-        causes = [(int(case.active[leader]) if sizes[leader] == 1 else None, part.cause) for leader, part in failed]
+        causes = [
+            (int(case.active[leader]) if sizes[leader] == 1 else None, part.cause) for leader, part in failed
+        ]
         case.causes.add(causes, len(causes))
 
     def inexactness(self) -> str:
@@ -117,7 +139,9 @@ class _Conclusion:
     def judge(self, extra_terms: dict[str, float]) -> tuple[dict[str, checks.Check], str]:
         """Run the checks and set each product's status. Returns the checks and the reason for the status."""
         case, solved, model = self.case, self.solved, self.case.problem.model
-        converged = self.per_product(lambda part: part.answers.outcomes[part.instance].termination == "converged")
+        converged = self.per_product(
+            lambda part: part.answers.outcomes[part.instance].termination == "converged"
+        )
         certain = converged & self.per_product(lambda part: part.answers.certain)
         decided, fixed = case.is_decided[self.positions], case.is_fully_fixed[self.positions]
         exact = self.has_reference & converged & ~case.is_constrained[self.positions]
@@ -126,20 +150,32 @@ class _Conclusion:
         first = self.planned[0]
         if inexact := self.inexactness():
             case.warnings.lines.append(f"{inexact}.")
-            found = {"closed_form": checks.not_applicable(inexact), "simulation": checks.simulate_inexact(solved, inexact, extra)}
+            found = {
+                "closed_form": checks.not_applicable(inexact),
+                "simulation": checks.simulate_inexact(solved, inexact, extra),
+            }
             certain, fixed = reaches, reaches
         else:
             details = {name: values[first.instance] for name, values in first.answers.details.items()}
             cause = "your additions change the objective or the model's own constraints"
-            closed_form = checks.not_applicable(cause if self.has_reference.any() else "the plain model has no optimum")
+            closed_form = checks.not_applicable(
+                cause if self.has_reference.any() else "the plain model has no optimum"
+            )
             if model.search:
                 exact, bounding, certain = reaches, exact | bounding, reaches
             if (exact | bounding).any():
                 parts = self.collected.first[self.kept]
                 shared = model.direction * extra / len(parts)
-                closed_form, reaches = checks.check_closed_form(solved, self.reference, parts, exact, bounding, shared)
-            found = {"closed_form": closed_form, "simulation": checks.check_simulation(solved, details, extra)}
-        found["feasibility"] = checks.check_feasibility(*max(part.answers.violations[part.instance] for part in self.planned))
+                closed_form, reaches = checks.check_closed_form(
+                    solved, self.reference, parts, exact, bounding, shared
+                )
+            found = {
+                "closed_form": closed_form,
+                "simulation": checks.check_simulation(solved, details, extra),
+            }
+        found["feasibility"] = checks.check_feasibility(
+            *max(part.answers.violations[part.instance] for part in self.planned)
+        )
 
         proven = (reaches & ~decided) | certain | fixed
         status = np.where(proven, OPTIMAL, np.where(converged, LOCAL, FEASIBLE))
@@ -148,16 +184,27 @@ class _Conclusion:
             status = np.maximum(status, FAILED if "feasibility" in wrong else LOCAL)
         case.status[self.positions] = status
         if not converged.all():
-            case.warnings.lines.append(f"{first.answers.solver} stopped at its limit, and this is its best plan so far.")
+            case.warnings.lines.append(
+                f"{first.answers.solver} stopped at its limit, and this is its best plan so far."
+            )
         if wrong:
             return found, f"a check disagrees: {found[wrong[-1]]['reason']}"
         if not proven.all():
-            hint = "" if first.answers.solver == "scip" or model.search else "; --solver scip can look for a proof"
+            hint = (
+                ""
+                if first.answers.solver == "scip" or model.search
+                else "; --solver scip can look for a proof"
+            )
             return found, inexact or f"nothing proves that no better plan exists{hint}"
         if fixed.all():
             return found, "every decision is fixed, so this is the only plan"
         by_check = (reaches & ~decided).all()
-        return found, f"it reaches the objective of the {model.cross_check}" if by_check else first.answers.certain or "each part is proven optimal"
+        return (
+            found,
+            f"it reaches the objective of the {model.cross_check}"
+            if by_check
+            else first.answers.certain or "each part is proven optimal",
+        )
 
     def bounds(self, result: Result) -> None:
         """The tightest bound on the objective that is proven."""
@@ -177,7 +224,10 @@ class _Conclusion:
 
 def _statistics(collected: Collected) -> dict[str, Any]:
     parts: list[Part] = list(collected.parts.values())
-    sizes = {key: sum(part.answers.statistics.get(key, 0) for part in parts) for key in ("variables", "integers", "constraints")}
+    sizes = {
+        key: sum(part.answers.statistics.get(key, 0) for part in parts)
+        for key in ("variables", "integers", "constraints")
+    }
     efforts = {}
     for key in ("iterations", "nodes"):
         counts = [getattr(part.answers.outcomes[part.instance], key) for part in parts]
@@ -192,14 +242,21 @@ def conclude(collected: Collected, reference: Plan) -> Result:
     first = (conclusion.planned or parts)[0]
     solver = "+".join(sorted({part.answers.solver for part in parts}))
     found: dict[str, checks.Check] = {}
-    reason, extra_terms = "", {name: float(values[first.instance]) for name, values in first.answers.extra_terms.items()}
+    reason, extra_terms = (
+        "",
+        {name: float(values[first.instance]) for name, values in first.answers.extra_terms.items()},
+    )
     if conclusion.planned:
         found, reason = conclusion.judge(extra_terms)
     result = empty_result(case, solver)
     result.message, result.checks = result.message or reason, found
     result.statistics, result.log = _statistics(collected), "".join(collected.logs)
     for leader, part in sorted(collected.parts.items()):
-        alone = np.sum(collected.first == leader) == 1 if part.failure == "infeasible" and part.answers.diagnoses[part.instance].conflict else None
+        alone = (
+            np.sum(collected.first == leader) == 1
+            if part.failure == "infeasible" and part.answers.diagnoses[part.instance].conflict
+            else None
+        )
         for entry in part.answers.diagnoses[part.instance].conflict if alone is not None else ():
             own = case.problem.names[case.active[leader]] if alone and entry["product"] else entry["product"]
             result.conflict.append({**entry, "product": own})
@@ -209,7 +266,9 @@ def conclude(collected: Collected, reference: Plan) -> Result:
     count = len(case.problem.names)
     result.values = {name: float(values[first.instance]) for name, values in first.answers.values.items()}
     result._limits = {
-        name: (spread(slack, case.active, count), spread(price, case.active, count)) if np.ndim(slack) else (slack, price)
+        name: (spread(slack, case.active, count), spread(price, case.active, count))
+        if np.ndim(slack)
+        else (slack, price)
         for name, (slack, price) in collected.limits.items()
     }
     result._details = {name: values[first.instance] for name, values in first.answers.details.items()}

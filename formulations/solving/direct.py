@@ -18,7 +18,9 @@ def solve_directly(case: Case) -> Result:
     if model.search:
         raise InputError(f"{model.name} has no closed form; use --solver auto")
     if problem.is_extended or case.options.extend:
-        raise InputError("the closed form knows no constraints, fixes, decided parameters, packs or extensions; use --solver auto")
+        raise InputError(
+            "the closed form knows no constraints, fixes, decided parameters, packs or extensions; use --solver auto"
+        )
     plan = case.find_reference() if len(case.active) else None
     if plan is None or not len(case.active):
         return empty_result(case, CLOSED_FORM)
@@ -37,13 +39,17 @@ def solve_directly(case: Case) -> Result:
     case.status[case.active] = FAILED if "feasibility" in wrong else LOCAL if wrong else OPTIMAL
     result = empty_result(case, CLOSED_FORM)
     result.formulation, result.checks = CLOSED_FORM, found
-    result.message = result.message or (f"a check disagrees: {found[wrong[-1]]['reason']}" if wrong else f"it is the {model.cross_check}")
+    result.message = result.message or (
+        f"a check disagrees: {found[wrong[-1]]['reason']}" if wrong else f"it is the {model.cross_check}"
+    )
     fill_plan(result, case, solved, {})
     result.bound = None if wrong else result.objective
     result.values = {name: float(value) for name, value in plan.values.items()}
     count = len(problem.names)
     result._limits = {
-        name: (spread(slack, case.active, count), spread(price, case.active, count)) if np.ndim(slack) else (slack, price)
+        name: (spread(slack, case.active, count), spread(price, case.active, count))
+        if np.ndim(slack)
+        else (slack, price)
         for name, (slack, price) in plan.constraints.items()
     }
     result._prices_are_conditional = any(quantity.whole for quantity in model.quantities.values())

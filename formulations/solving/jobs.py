@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array
-from formulations.core.errors import InputError
+from formulations.core.errors import Unsuitable
 from formulations.programs.building import Recipe
 from formulations.programs.evaluation import Evaluator
 from formulations.programs.flat import Numbers, table
@@ -70,13 +70,13 @@ def choose_solver(name: str, scaled: Scaled) -> Solver:
     solver = find_solver(name if name != "auto" else "bonmin" if whole.any() else "ipopt")
     if whole.any() and not solver.integers:
         variable = scaled.program.variables[int(whole.argmax())].parent_component().local_name
-        raise InputError(
+        raise Unsuitable(
             f"{name} cannot keep {variable} a whole number. Use --solver bonmin or scip, fix it, "
             "or ask for the relaxation with --relax"
         )
     if not solver.nonlinear and not scaled.is_linear:
         formulation = scaled.built.recipe.formulation.name
-        raise InputError(f"{name} solves linear programs, and the formulation {formulation} is not one here")
+        raise Unsuitable(f"{name} solves linear programs, and the formulation {formulation} is not one here")
     return solver
 
 
@@ -101,10 +101,12 @@ def run_job(job: Job) -> Answers:
     built = time.perf_counter()
     attempts = Attempts(scaled, solver, job.warm, options.log, dict(options.solver_options), job.targets)
     outcomes, log = _run_isolated(attempts, job.clock)
-    answers = Answers(solver.name, outcomes, keeps_bound=scaled.keeps_bound, rewrote=scaled.changes.rewrote, log=log)
+    answers = Answers(
+        solver.name, outcomes, keeps_bound=scaled.keeps_bound, rewrote=scaled.changes.rewrote, log=log
+    )
     solved = time.perf_counter()
     evaluated = _read_back(scaled, answers)
-    if _diagnose_failures(attempts, answers, job.clock):
+    if options.explain and _diagnose_failures(attempts, answers, job.clock):
         evaluated = _read_back(scaled, answers)
     _read_limits(scaled, answers, *evaluated)
     if solver.is_global:
@@ -140,6 +142,14 @@ def _run_isolated(attempts: Attempts, clock: Clock) -> tuple[list[Outcome], str]
                 outcomes.update(zip(stack.tolist(), call.value, strict=True))
             elif len(stack) > 1 and clock.left() > 0:
                 again += np.array_split(stack, 2)
+            elif (
+                not call.timed_out
+                and len(stack) == 1
+                and attempts.skipped.get(int(stack[0]), 0) < len(solver.attempts)
+            ):
+                # A crash is often down to one setting, so the next gets its turn.
+                attempts.skipped[int(stack[0])] = attempts.skipped.get(int(stack[0]), 0) + 1
+                again.append(stack)
             else:
                 lost = "limit" if call.timed_out else "failed"
                 outcomes.update({instance: Outcome(lost, call.fault) for instance in stack.tolist()})  # type: ignore[arg-type]
@@ -157,14 +167,20 @@ def _diagnose_failures(attempts: Attempts, answers: Answers, clock: Clock) -> bo
     suspects = [
         instance
         for instance, outcome in enumerate(outcomes)
-        if (answers.violations[instance][0] > FEASIBLE if has_plan(outcome) else outcome.termination != "unbounded")
+        if (
+            answers.violations[instance][0] > FEASIBLE
+            if has_plan(outcome)
+            else outcome.termination != "unbounded"
+        )
         and outcome.termination != "limit"
     ]
     if not any(not row.built_in for row in scaled.built.rows) and not scaled.built.decided:
         return False  # the model's assumptions hold, so a plan exists
 
     def look_into(instance: int, seconds: float) -> tuple[Diagnosis, Outcome | None]:
-        diagnosis = diagnose(scaled, instance, seconds / 2, explain=instance in suspects[:EXPLAINED_CONFLICTS])
+        diagnosis = diagnose(
+            scaled, instance, seconds / 2, explain=instance in suspects[:EXPLAINED_CONFLICTS]
+        )
         if diagnosis.point is None or has_plan(outcomes[instance]):
             return diagnosis, None
         chosen = np.array([instance])
@@ -203,7 +219,9 @@ def _read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evalua
         answers.columns[name] = table(evaluate, [vars(row)[name] for row in block.parameters.values()], shape)
     answers.terms = {name: per_product(name) for name in model.terms}
     answers.values = {value.name: single(block.component(value.name)) for value in model.values}
-    answers.details = {name: table(evaluate, list(block.component(name).values()), shape) for name in model.details}
+    answers.details = {
+        name: table(evaluate, list(block.component(name).values()), shape) for name in model.details
+    }
     answers.extra_terms = {name: model.direction * single(cost) for name, cost in block.extra_costs.items()}
     if scaled.changes.rewrote:
         accounted = model.objective(answers.terms).sum(axis=1) + sum(answers.extra_terms.values())
@@ -213,7 +231,9 @@ def _read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evalua
         if variable.is_indexed() and list(variable) == list(block.products):
             answers.columns[variable.local_name] = table(evaluate, list(variable.values()), shape)
         else:
-            answers.values |= {part.getname(True, relative_to=block): single(part) for part in variable.values()}
+            answers.values |= {
+                part.getname(True, relative_to=block): single(part) for part in variable.values()
+            }
 
     row_values = table(evaluate, program.bodies, shape)
     violations = np.pad(program.violations(numbers, row_values), ((0, 0), (0, 1)))
@@ -225,7 +245,9 @@ def _read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evalua
     return numbers, row_values, evaluate
 
 
-def _read_limits(scaled: Scaled, answers: Answers, numbers: Numbers, row_values: Array, evaluate: Evaluator) -> None:
+def _read_limits(
+    scaled: Scaled, answers: Answers, numbers: Numbers, row_values: Array, evaluate: Evaluator
+) -> None:
     program, built = scaled.program, scaled.built
     rows = {id(constraint): row for row, constraint in enumerate(program.constraints)}
     row_values = row_values.copy()

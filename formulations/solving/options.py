@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Options:
-    """The keyword arguments of `solve`, which documents them."""
+    """The keyword arguments of `solve`, which documents them. Without `explain`, a failure is not looked into."""
 
     formulation: str | None = None
     solver: str = "auto"
@@ -30,6 +30,7 @@ class Options:
     workers: int | None = None
     executor: Executor | None = None
     progress: bool = False
+    explain: bool = True
 
     def __post_init__(self) -> None:
         if self.time_limit is not None and not 0 < self.time_limit < math.inf:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from formulations.core.declarations import Plan
 from formulations.core.problem import Problem
 from formulations.core.result import Result
 from formulations.reports.progress import progress_bar
@@ -50,15 +51,17 @@ def solve_problems(problems: Sequence[Problem], options: Options, clock: Clock) 
         if options.solver == CLOSED_FORM:
             results = [solve_directly(case) for case in cases]
         elif problems[0].model.search:
-            results = [solve_by_search(case, clock, solve_cases) for case in cases]
+            results = [solve_by_search(case, clock, _collect) for case in cases]
         else:
-            results = solve_cases(cases, clock)
+            found = zip(cases, _collect(cases, clock), strict=True)
+            results = [conclude(*own) if own else empty_result(case, options.solver) for case, own in found]
     for result in results:
         result.seconds = (time.perf_counter() - started) / len(results)
     return results
 
 
-def solve_cases(cases: Sequence[Case], clock: Clock) -> list[Result]:
+def _collect(cases: Sequence[Case], clock: Clock) -> list[tuple[Collected, Plan] | None]:
+    """The solvers' answers and the closed form's plan, for each case that has anything left to solve."""
     options = cases[0].options
     references = {id(case): case.find_reference() for case in cases if len(case.active)}
     open_cases = [case for case in cases if len(case.active)]
@@ -66,10 +69,7 @@ def solve_cases(cases: Sequence[Case], clock: Clock) -> list[Result]:
     batches = gather([keyed for case in open_cases for keyed in shares_of(case, references[id(case)])], clock)
     for (_, shares), answers in zip(batches, _run([job for job, _ in batches], options), strict=True):
         _deliver(shares, answers, collected)
-    return [
-        conclude(collected[id(case)], references[id(case)]) if id(case) in collected else empty_result(case, options.solver)
-        for case in cases
-    ]
+    return [(collected[id(case)], references[id(case)]) if id(case) in collected else None for case in cases]
 
 
 def _run(jobs: list[Job], options: Options) -> list[Answers]:
@@ -80,7 +80,9 @@ def _run(jobs: list[Job], options: Options) -> list[Answers]:
         for index, answers in run_tasks(run_job, jobs, workers, options.executor):
             count = jobs[index].recipe.instances
             if isinstance(answers, Lost):
-                answers = Answers(options.solver, [Outcome("failed", f"lost its worker ({answers.cause})")] * count)
+                answers = Answers(
+                    options.solver, [Outcome("failed", f"lost its worker ({answers.cause})")] * count
+                )
             found[index] = answers
             advance(count)
     return [found[index] for index in range(len(jobs))]

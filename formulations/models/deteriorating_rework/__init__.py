@@ -18,8 +18,10 @@ def _decay_is_not_negative(name: str, spend: str) -> Assumption:
     return Assumption(
         name,
         lambda p: (p.preservation_effect * getattr(p, spend), p.deterioration_rate * (1 + 1e-12)),
-        lambda p: f"preservation makes the decay rate negative; {spend} must be at most "
-        f"{p.deterioration_rate / p.preservation_effect:.6g}",
+        lambda p: (
+            f"preservation makes the decay rate negative; {spend} must be at most "
+            f"{p.deterioration_rate / p.preservation_effect:.6g}"
+        ),
     )
 
 

@@ -17,7 +17,7 @@ from formulations.core.algebra import (
     start_at,
     surplus,
 )
-from formulations.core.errors import InputError
+from formulations.core.errors import Unsuitable
 
 MOST_CHOICES = 4096
 
@@ -29,7 +29,9 @@ def _named(p: Any, periods: Any, defective: Any, run_area: Any) -> dict[str, Any
     """
     demand_rate = p.period_demand / p.period_length
     good, cycle_time = p.period_demand * periods, p.period_length * periods
-    material = p.material_cost_base + p.material_cost_scale * exp(p.reliability_decay * p.material_cost_exponent)
+    material = p.material_cost_base + p.material_cost_scale * exp(
+        p.reliability_decay * p.material_cost_exponent
+    )
     saving = p.operating_cost_saving / p.production_rate if p.published else p.operating_cost_saving
     running = ((material + p.operating_cost_limit) * (1 + defective) - saving) / cycle_time
     return {
@@ -132,9 +134,9 @@ def pick_one(m: Any, rows: Rows) -> None:
     _periods(m, rows)
     listed = {product: range(1, int(p.max_listed_periods) + 1) for product, p in rows.items()}
     if max(map(len, listed.values())) > MOST_CHOICES:
-        raise InputError(f"pick-one would need more than {MOST_CHOICES} binaries for a product; use paper")
+        raise Unsuitable(f"pick-one would need more than {MOST_CHOICES} binaries for a product; use paper")
     if any(p.decided for p in rows.values()):
-        raise InputError("pick-one tabulates the profit, so it cannot decide parameters; use paper")
+        raise Unsuitable("pick-one tabulates the profit, so it cannot decide parameters; use paper")
     m.chosen = pyo.Var([(product, k) for product in rows for k in listed[product]], domain=pyo.Binary)
     m.choice = pyo.ConstraintList()
 

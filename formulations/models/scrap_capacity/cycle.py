@@ -44,6 +44,7 @@ def simulate_lot(p: Data, plan: Columns, defects: Array) -> Cycle:
         stocks={"good": good, "scrap": scrap},
         machine=[("setup", ends - run_time - p.setup_time, ends - run_time), ("run", ends - run_time, ends)],
         short=good_rate < p.demand_rate,
+        overrun=overrun[..., 0] > 1e-7 * plan["cycle_time"][0],
     )
 
 

@@ -54,13 +54,15 @@ ASSUMPTIONS = (
 )  # fmt: skip
 
 
-def holding_slope(p: Any) -> Array:
+def holding_slope(p: Any) -> Any:
     """Cost per unit of time of holding good stock and scrap, per unit of cycle, with no backorders."""
     scrap = p.production_rate * p.defect_fraction * load(p) ** 2
     return p.holding_cost * (p.demand_rate * (1 - load(p)) + scrap) / 2
 
 
-def independent_cycles(setup_cost: Array, slope: Array, setup_time: Array, spare: float) -> tuple[Array, float]:
+def independent_cycles(
+    setup_cost: Array, slope: Array, setup_time: Array, spare: float
+) -> tuple[Array, float]:
     """Each product's own best cycle when all setups must fit the spare time, and the cost of those.
 
     No schedule can cost less. The cost is the Lagrangian dual, a valid bound at any price of time.

@@ -46,8 +46,10 @@ SHARED = (
     Assumption(
         "output_exceeds_demand",
         lambda p: (p.demand_rate, p.production_rate),
-        lambda p: f"the machine is loaded to {p.demand_rate / p.production_rate:.0%} (the paper's assumption "
-        f"2); production_rate must exceed {p.demand_rate / (1 - p.defect_fraction):.6g}",
+        lambda p: (
+            f"the machine is loaded to {p.demand_rate / p.production_rate:.0%} (the paper's assumption "
+            f"2); production_rate must exceed {p.demand_rate / (1 - p.defect_fraction):.6g}"
+        ),
         strict=True,
     ),
     Assumption(
@@ -65,8 +67,10 @@ SHARED = (
     Assumption(
         "screening_costs_more_during",
         lambda p: (p.screening_cost_after, p.screening_cost_during),
-        lambda p: "the paper's assumption 5 asks for a screening_cost_during above "
-        f"{p.screening_cost_after:.6g}; the plan does not rest on it",
+        lambda p: (
+            "the paper's assumption 5 asks for a screening_cost_during above "
+            f"{p.screening_cost_after:.6g}; the plan does not rest on it"
+        ),
         consequence="warning",
     ),
 )
@@ -74,7 +78,9 @@ REWORK = (
     Assumption(
         "printed_expectation_is_finite",
         lambda p: (2, p.finite_moments),
-        lambda p: f"defect_fraction {p.defect_distribution} makes Eq. 5's E[1/(1 - P)²] infinite; b must exceed 2",
+        lambda p: (
+            f"defect_fraction {p.defect_distribution} makes Eq. 5's E[1/(1 - P)²] infinite; b must exceed 2"
+        ),
         consequence="input",
         variants=("published",),
     ),
@@ -93,8 +99,10 @@ REWORK = (
     Assumption(
         "defective_stock_costs_more",
         lambda p: (p.holding_cost, p.rework_holding_cost),
-        lambda p: f"the paper's assumption 6 asks for a rework_holding_cost above {p.holding_cost:.6g}; "
-        "the plan does not rest on it",
+        lambda p: (
+            f"the paper's assumption 6 asks for a rework_holding_cost above {p.holding_cost:.6g}; "
+            "the plan does not rest on it"
+        ),
         consequence="warning",
     ),
 )
@@ -121,7 +129,9 @@ def advise(p: Data, reworks: bool) -> list[tuple[int | None, str]]:
         distribution = p.defect_distribution[product]
         if distribution and distribution.share_cut > 1e-12:
             cut = f"{100 * distribution.share_cut:.3g}% of {distribution} lies outside [0, {distribution.limit:.4g}]"
-            advice.append((product, f"{cut} and was cut, which makes the mean {p.mean_defects[product]:.4g}."))
+            advice.append(
+                (product, f"{cut} and was cut, which makes the mean {p.mean_defects[product]:.4g}.")
+            )
         share = 1 - float(distribution.cdf(safe[product])) if distribution else 1.0
         if share > 1e-9:
             advice.append((product, _shortage_text(p.row(product), safe[product], share, reworks)))
@@ -137,5 +147,7 @@ def _shortage_text(p: Any, safe: float, share: float, reworks: bool) -> str:
     if worst >= 1:
         return text
     needed = _rates_needed(p, worst, reworks)
-    mends = [f"a {rate} of {value:.6g}" for rate, value in needed.items() if value > getattr(p, rate) * (1 + 1e-9)]
+    mends = [
+        f"a {rate} of {value:.6g}" for rate, value in needed.items() if value > getattr(p, rate) * (1 + 1e-9)
+    ]
     return f"{text} None would from {' and '.join(mends)}."

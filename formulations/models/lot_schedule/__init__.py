@@ -1,0 +1,58 @@
+"""The economic lot scheduling problem with scrap: a product may run several times per repeat."""
+
+import math
+
+import numpy as np
+
+from formulations.core.declarations import POSITIVE_OR_UNLIMITED, Assumption, Model, Parameter, Quantity
+from formulations.models.lot_schedule import bound, cycle, programs, search
+from formulations.models.scrap_capacity import plant
+
+MODEL = Model(
+    name="lot-schedule",
+    title="A machine schedule in which some products run more often",
+    source="Beyond the papers",
+    sense="minimize",
+    own_parameters=(
+        *plant.PRODUCT_PARAMETERS,
+        Parameter("backorder_cost", "", "Not used: this model plans no shortages", "money/unit/time",
+                  default=math.inf, allowed=POSITIVE_OR_UNLIMITED, absent="none", decidable=False),
+        Parameter("cycle_setup_cost", "", "Not used: there is no common cycle", "money",
+                  default=0.0, plant_wide=True, decidable=False),
+    ),
+    own_quantities=(Quantity("runs", "Runs per repeat; lot_size, run_time and cycle_time are their means", "",
+                             whole=True),),
+    values=(Quantity("repeat_length", "Time until the schedule repeats", "time"), plant.UTILISATION),
+    terms=("setup", "holding", "production", "disposal"),
+    decisions=(("cycle_time", "lot_size", "run_time"), ("runs",), ("repeat_length",)),
+    constraints={"capacity": "Runs and setups fit the machine's time"},
+    assumptions=(
+        *plant.ASSUMPTIONS,
+        Assumption(
+            "lots_vary", lambda p: (p.lot_multiple, 0.0),
+            lambda p: "lot-schedule cannot keep lots of varying size to a lot_multiple; leave it out, or use "
+            "scrap-capacity",
+            consequence="input",
+        ),
+        Assumption(
+            "no_shortages", lambda p: (np.isfinite(p.backorder_cost), 0.0),
+            lambda p: "backorder_cost is not used: lot-schedule plans no shortages.",
+            consequence="warning", plant_wide=True,
+        ),
+        Assumption(
+            "no_common_setup", lambda p: (p.cycle_setup_cost, 0.0),
+            lambda p: "cycle_setup_cost is not used: lot-schedule has no common cycle. Share it out as setup_cost.",
+            consequence="warning", plant_wide=True,
+        ),
+    ),
+    shares_machine=True,
+    formulations=(programs.SEARCH, programs.SEQUENCE, programs.POWER_OF_TWO),
+    cross_check="lower bound from independent cycles",
+    details=cycle.DETAILS,
+    evaluate=bound.evaluate,
+    best=bound.best,
+    guess=bound.best,
+    simulate=cycle.simulate,
+    simulate_lot=cycle.simulate_lot,
+    search=search.search,
+)  # fmt: skip

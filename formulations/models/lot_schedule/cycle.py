@@ -1,0 +1,122 @@
+"""Replay one repeat of a schedule, and cost it from its flows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from formulations.core.data import Array, Data
+from formulations.core.declarations import Columns
+from formulations.core.stock import Cycle, Stock
+
+# What a program says of each place in its timetable. An unused place has `slot_used` 0.
+DETAILS = ("slot_product", "slot_used", "slot_setup_start", "slot_run_start", "slot_run_end", "slot_stock")
+
+
+@dataclass
+class Timetable:
+    """The runs of one repeat in time order. `stock` is what the program expects as each begins."""
+
+    product: Array
+    setup_start: Array
+    run_start: Array
+    run_end: Array
+    stock: Array
+    length: float
+
+    @staticmethod
+    def of(plan: Columns) -> "Timetable":
+        used = plan["slot_used"] > 0.5
+        product, _, *times = (plan[name][used] for name in DETAILS)
+        return Timetable(product.astype(int), *times, float(plan["runs"][0] * plan["cycle_time"][0]))  # type: ignore[call-arg]
+
+    def by_turn(self, count: int) -> tuple[Array, Array]:
+        """Row r holds each product's r-th run, and whether it has one."""
+        runs = np.bincount(self.product, minlength=count)
+        turns = np.arange(runs.max())[:, None]
+        order = np.argsort(self.product, kind="stable")
+        return order[np.cumsum(runs) - runs + np.minimum(turns, runs - 1)], turns < runs
+
+    def opening_stock(self, p: Data) -> Array:
+        first = self.by_turn(p.count)[0][0]
+        return self.stock[first] + p.demand_rate * self.run_start[first]
+
+
+def _replay(p: Data, table: Timetable, defects: Array, starts: Array, ends: Array) -> Cycle:
+    """`starts` and `ends` have the runs on their last axis, and `defects` the products."""
+    nothing = np.zeros(p.count)
+    good, scrap = Stock(table.opening_stock(p), nothing), Stock(nothing, nothing)
+    running: Any = 0.0
+    for run, exists in zip(*table.by_turn(p.count), strict=True):
+        waiting, making = exists * (starts[..., run] - good.time), exists * (ends - starts)[..., run]
+        good.flow(waiting, -p.demand_rate)
+        good.flow(making, p.production_rate * (1 - defects) - p.demand_rate)
+        scrap.flow(waiting, 0.0)
+        scrap.flow(making, p.production_rate * defects)
+        scrap.move(0.0, -scrap.level)
+        running = running + making
+    good.flow(table.length - good.time, -p.demand_rate)
+    runs, made = np.bincount(table.product, minlength=p.count), p.production_rate * running
+    return Cycle(
+        length=good.time,
+        amounts={
+            "setup": p.setup_cost * runs,
+            "holding": p.holding_cost * (good.area + scrap.area),
+            "production": p.unit_cost * made,
+            "disposal": p.disposal_cost * defects * made,
+        },
+        measured={
+            "runs": runs,
+            "lot_size": made / runs,
+            "cycle_time": good.time / runs,
+            "peak_inventory": good.peak,
+        },
+        faults={},
+        stocks={"good": good, "scrap": scrap},
+    )
+
+
+def simulate(p: Data, plan: Columns) -> Cycle:
+    table = Timetable.of(plan)
+    cycle = _replay(p, table, p.defect_fraction, table.run_start, table.run_end)
+    good = cycle.stocks["good"]
+
+    def as_units(times: Array) -> Array:
+        return np.bincount(table.product, np.maximum(times, 0.0), p.count) * p.demand_rate
+
+    cycle.faults = {
+        "a run overlaps the next setup": as_units(
+            table.run_end - np.append(table.setup_start[1:], table.length + table.setup_start[0])
+        ),
+        "a setup is cut short": as_units(p.setup_time[table.product] - (table.run_start - table.setup_start)),
+        "a run ends before it starts": as_units(table.run_start - table.run_end),
+        "stock runs out": np.minimum(good.lowest, 0.0),
+        "stock does not return to its opening level": good.level - table.opening_stock(p),
+    }
+    turns, exists = table.by_turn(p.count)
+    for run, own in zip(turns, exists, strict=True):
+        setup_start, run_start, run_end = (
+            np.where(own, times[run], np.nan) for times in (table.setup_start, table.run_start, table.run_end)
+        )
+        cycle.machine += [("setup", setup_start, run_start), ("run", run_start, run_end)]
+    return cycle
+
+
+def simulate_lot(p: Data, plan: Columns, defects: Array) -> Cycle:
+    """A repeat in which each run goes on until its good units are made, and delays the next if it must.
+
+    A product keeps one defect fraction throughout the repeat.
+    """
+    table = Timetable.of(plan)
+    stretch = ((1 - p.defect_fraction) / (1 - defects))[..., table.product]
+    busy = table.run_start - table.setup_start + (table.run_end - table.run_start) * stretch
+    before = np.cumsum(busy, axis=-1) - busy
+    setups = before + np.maximum.accumulate(table.setup_start - before, axis=-1)
+    cycle = _replay(p, table, defects, setups + table.run_start - table.setup_start, setups + busy)
+    cycle.short = cycle.stocks["good"].lowest < -1e-6 * plan["lot_size"]
+    cycle.overrun = (setups + busy)[..., -1] > table.length * (1 + 1e-7)
+    # A late run leaves demand waiting. That has no price here, so stock is charged only while there is some.
+    cycle.amounts["holding"] = (
+        cycle.amounts["holding"] + p.holding_cost * cycle.stocks["good"].shortage_area()
+    )
+    return cycle
