@@ -77,12 +77,13 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Quantity:
-    """One output."""
+    """One output. One with a `symbol` is a paper's main decision, and goes into a report's headline."""
 
     name: str
     meaning: str
     unit: str
     whole: bool = False
+    symbol: str = ""
 
 
 COMMON_PARAMETERS = (

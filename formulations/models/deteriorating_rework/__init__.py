@@ -66,7 +66,7 @@ MODEL = Model(
                   allowed=Range("a whole number from 1 to 1000", 1, 1000, includes_high=True, whole=True)),
     ),
     own_quantities=(
-        Quantity("setups", "Production runs per cycle, n", "", whole=True),
+        Quantity("setups", "Production runs per cycle, n", "", whole=True, symbol="n"),
         Quantity("idle_time", "Pause after each production run, T_2", "time"),
         Quantity("rework_time", "Length of the rework run, T_3", "time"),
         Quantity("rework_idle_time", "Pause after the rework run, T_4", "time"),

@@ -37,7 +37,7 @@ MODEL = Model(
         Parameter("operating_cost_saving", "C_2", "What a fresh machine saves of that", "money", 40),
     ),
     own_quantities=(
-        Quantity("periods", "Periods that one run covers, K", "", whole=True),
+        Quantity("periods", "Periods that one run covers, K", "", whole=True, symbol="K"),
         Quantity("order_quantity", "Good units per run, K·D", "units"),
     ),
     terms=("sales", "salvage", "setup", "holding", "production", "rework"),

@@ -86,7 +86,7 @@ def best(p: Data) -> Columns:
     """
     most = _most_periods(p)
     low, high = np.ones(p.count), most
-    while True:
+    for _ in range(12):  # each pass narrows the range about 60 times
         counted = np.minimum(low[:, None] + np.arange(GRID), high[:, None])
         grid = np.maximum(counted, np.round(np.geomspace(low, high, GRID, axis=-1)))
         falls = np.diff(_profit(p, grid), append=-np.inf) < 0

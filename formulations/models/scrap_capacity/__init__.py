@@ -31,7 +31,7 @@ MODEL = Model(
     ),
     own_quantities=(Quantity("max_backorder", "Most units owed to customers", "units"),),
     values=(
-        Quantity("cycle_time", "The common cycle", "time"),
+        Quantity("cycle_time", "The common cycle", "time", symbol="T"),
         Quantity("min_cycle_time", "Shortest cycle that fits the machine", "time"),
         plant.UTILISATION,
     ),

@@ -1,0 +1,201 @@
+"""Formulations and solvers side by side."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from formulations.core.declarations import VARIANTS
+from formulations.core.errors import InputError, Unsuitable
+from formulations.core.problem import Problem
+from formulations.core.report import Report
+from formulations.core.result import SCHEMA, Result, plain
+from formulations.reports.progress import progress_bar
+from formulations.solvers.table import CLOSED_FORM, SOLVERS, find_solver
+from formulations.solving.options import Options
+from formulations.solving.pipeline import solve_problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SECONDS_PER_ROW = 10.0
+SIZES = ("variables", "integers", "constraints", "iterations", "nodes")
+TIMINGS = ("build_seconds", "solve_seconds")
+
+
+@dataclass(eq=False, repr=False)
+class Comparison(Report):
+    """`runs` are the Results, and `table` has a row for each."""
+
+    problem: Problem
+    runs: list[Result] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _rows: list[dict[str, Any]] = field(default_factory=list)
+    kind = "compare"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self._rows)
+
+    @property
+    def exit_code(self) -> int:
+        """A row's failure is a finding. Only a comparison without any checked plan fails."""
+        return min(run.exit_code for run in self.runs)
+
+    def to_dict(self) -> dict[str, Any]:
+        own = ("kind", "true_objective", "gap", "decision_difference")
+        runs = [
+            {**run.to_dict(), **{key: plain(row[key]) for key in own}}
+            for run, row in zip(self.runs, self._rows, strict=True)
+        ]
+        return {"schema": SCHEMA, "runs": runs, "warnings": self.warnings}
+
+
+def _timed(problem: Problem, options: Options, repeat: int) -> Result:
+    """The first run's result, with the median of the timings."""
+    try:
+        runs = [solve_problem(problem, options)]
+    except InputError:
+        raise
+    except Exception as error:
+        return Result(
+            problem, options.formulation or "", options.solver, "failed", f"{type(error).__name__}: {error}"
+        )
+    runs += [solve_problem(problem, options) for _ in range(repeat - 1 if runs[0].ok else 0)]
+    for key in TIMINGS if repeat > 1 else ():
+        runs[0].statistics[key] = statistics.median(run.statistics.get(key, run.seconds) for run in runs)
+    return runs[0]
+
+
+def _kind(result: Result) -> str:
+    model = result.problem.model
+    if result.solver == CLOSED_FORM:
+        return "exact"
+    if model.search:
+        return "search" if result.formulation == model.formulations[0].name else "restriction"
+    return "exact" if model.formulation(result.formulation).exact else "approximation"
+
+
+def _formulation_runs(
+    problem: Problem, options: Options, solvers: Sequence[str], repeat: int, skipped: list[str]
+) -> Iterator[tuple[Result, str]]:
+    model = problem.model
+    is_first = options.formulation == model.formulations[0].name
+    usual = [name for name, solver in SOLVERS.items() if not solver.missing()]
+    has_integers, causes, count = False, [], 0
+    for name in solvers or (["auto"] if model.search and is_first else usual):
+        # On a continuous program, Bonmin would only be Ipopt again.
+        if name == CLOSED_FORM or (not solvers and name.startswith("bonmin") and not has_integers):
+            continue
+        try:
+            result = _timed(problem, replace(options, solver=name), repeat)
+        except Unsuitable as error:
+            has_integers |= name.startswith("ipopt")
+            causes.append(str(error))
+            continue
+        count += 1
+        if result.formulation != options.formulation:
+            skipped.append(
+                f"{options.formulation} is left out: it has optimised away what your additions may need."
+            )
+            return
+        yield result, _kind(result)
+    skipped += [f"{options.formulation} is left out: {cause}." for cause in causes[-1:] if not count]
+    if has_integers and is_first and not model.search and (not solvers or "ipopt" in solvers):
+        yield _timed(problem, replace(options, solver="ipopt", relax=True), repeat), "relaxation"
+
+
+def _decision_difference(run: Result, best: Result) -> float:
+    """The largest relative difference in a decision; one that can vanish is measured against the lot."""
+    model, differences = best.problem.model, []
+    for name in [*(aliases[0] for aliases in model.decisions), *best.problem.decided]:
+        if name in best._columns:
+            size = np.abs(best._columns[name])
+            if name in model.quantities and model.quantities[name].unit == "units":
+                size = np.maximum(size, best._columns["lot_size"])
+            differences.append(
+                np.max(np.abs(run._columns[name] - best._columns[name]) / np.where(size > 0, size, 1))
+            )
+    return float(max(differences))
+
+
+def _rows(runs: list[tuple[Result, str]]) -> Iterator[dict[str, Any]]:
+    """Rows for the runs of one variant."""
+    plans = [
+        run
+        for run, kind in runs
+        if run.ok and run.objective is not None and kind not in ("approximation", "relaxation")
+    ]
+    best = min(plans, key=lambda run: run.problem.model.direction * (run.objective or 0.0), default=None)
+    for run, kind in runs:
+        compared = best is not None and best.objective is not None and run.objective is not None
+        gap = (
+            run.problem.model.direction * (run.objective - best.objective) / (abs(best.objective) or 1)
+            if compared
+            else None
+        )  # type: ignore[operator, union-attr, arg-type]
+        yield {
+            **{"variant": run.variant, "formulation": run.formulation, "solver": run.solver, "kind": kind},
+            **{"status": run.status, "checked": run.ok, "objective": run.objective},
+            "true_objective": run.checks.get("simulation", {}).get("objective"),
+            "gap": gap,
+            "decision_difference": _decision_difference(run, best) if best and compared else None,
+            "proven_bound": run.bound if run.problem.model.search else run.statistics.get("solver_bound"),
+            **{key: run.statistics.get(key) for key in SIZES},
+            "build_seconds": run.statistics.get("build_seconds"),
+            "solve_seconds": run.seconds
+            if kind == "search"
+            else run.statistics.get("solve_seconds", run.seconds),
+        }
+
+
+def compare_problem(
+    problem: Problem,
+    options: Options,
+    formulations: Sequence[str],
+    solvers: Sequence[str],
+    *,
+    both_variants: bool,
+    repeat: int,
+) -> Comparison:
+    if repeat < 1:
+        raise InputError(f"repeat must be 1 or more, not {repeat}")
+    model = problem.model
+    every = (
+        ["sequence"]
+        if "sequence" in problem.settings
+        else [formulation.name for formulation in model.formulations]
+    )
+    names = [model.formulation(name).name for name in formulations] or every
+    for name in set(solvers) - {"auto", CLOSED_FORM}:
+        find_solver(name)
+    cold = replace(
+        options, cold_start=True, time_limit=options.time_limit or SECONDS_PER_ROW, workers=1, progress=False
+    )
+    variants = VARIANTS if both_variants else (problem.variant,)
+    comparison = Comparison(problem, warnings=problem.remarks(bool(options.extend)))
+    with progress_bar(len(variants) * len(names), "formulations", options.progress) as advance:
+        for own in map(problem.with_variant, variants):
+            runs: list[tuple[Result, str]] = []
+            for name in names:
+                runs += _formulation_runs(
+                    own, replace(cold, formulation=name), solvers, repeat, comparison.warnings
+                )
+                advance(1)
+            is_plain = not (problem.is_extended or options.extend or model.search)
+            if CLOSED_FORM in solvers or (is_plain and not solvers and not formulations):
+                runs.append((_timed(own, replace(cold, solver=CLOSED_FORM), repeat), "exact"))
+            comparison.runs += [run for run, _ in runs]
+            comparison._rows += _rows(runs)
+    comparison.warnings = list(dict.fromkeys(comparison.warnings))
+    if not comparison.runs:
+        raise InputError(
+            ["no solver that was asked for suits a formulation that was asked for", *comparison.warnings]
+        )
+    return comparison

@@ -1,0 +1,181 @@
+"""A plan under random defect fractions: a seeded Monte Carlo of its simulated cycle."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from formulations.core.data import Array
+from formulations.core.errors import InputError
+from formulations.core.problem import Problem
+from formulations.core.report import Report
+from formulations.core.result import SCHEMA, Result, plain
+from formulations.core.stock import Cycle
+from formulations.models import find_model, model_names
+from formulations.reports.progress import progress_bar
+from formulations.solving.options import Options
+from formulations.solving.pipeline import solve_problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FEWEST_CYCLES, USUAL_CYCLES, MOST_CYCLES = 100, 100_000, 10_000_000
+USUAL_LOTS, LOTS_AT_ONCE = 20_000_000, 1_000_000
+Z_95 = 1.959963984540054
+# A true mean lies this many standard errors away in fewer than one run in 100,000.
+Z_DISAGREES = 4.5
+Estimate = dict[str, float]
+
+
+@dataclass(eq=False, repr=False)
+class Risk(Report):
+    """`result` is the plan. `table` gives each figure with its 95% confidence interval."""
+
+    problem: Problem
+    result: Result
+    cycles: int
+    seed: int
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    _objectives: Array = field(default_factory=lambda: np.empty(0))
+    _short_shares: Array = field(default_factory=lambda: np.empty(0))
+    kind = "risk"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(self.estimates, orient="index").rename_axis("figure")
+
+    @property
+    def exit_code(self) -> int:
+        return self.result.exit_code or 4 * any(
+            check["status"] == "disagrees" for check in self.checks.values()
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        shares = zip(self.problem.names, self._short_shares.tolist(), strict=False)
+        return {
+            **{"schema": SCHEMA, "cycles": self.cycles, "seed": self.seed, "confidence": 0.95},
+            **{key: plain(getattr(self, key)) for key in ("estimates", "checks", "warnings")},
+            "products": [{"name": name, "short_share": share} for name, share in shares],
+            "result": self.result.to_dict(),
+        }
+
+
+def _interval(value: float, low: float, high: float) -> Estimate:
+    return {"estimate": float(value), "low": float(low), "high": float(high)}
+
+
+def _share(share: float, count: int) -> Estimate:
+    """Wilson's interval, which stays honest at 0 and 1. Lots of one cycle count as one observation."""
+    spread = Z_95**2 / count
+    centre, half = share + spread / 2, math.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    return _interval(
+        share,
+        min(max((centre - half) / (1 + spread), 0.0), share) if share else 0.0,
+        max(min((centre + half) / (1 + spread), 1.0), share),
+    )
+
+
+def _spread(objectives: Array) -> dict[str, Estimate]:
+    count, squares = len(objectives), (objectives - objectives.mean()) ** 2
+    half = Z_95 * squares.std() / math.sqrt(count)
+    found = {
+        "standard_deviation": _interval(*np.sqrt(np.maximum(squares.mean() + half * np.array([0, -1, 1]), 0)))
+    }
+    for name, share in (("percentile_5", 0.05), ("median", 0.5), ("percentile_95", 0.95)):
+        half = Z_95 * math.sqrt(share * (1 - share) / count)
+        found[name] = _interval(*np.quantile(objectives, np.clip([share, share - half, share + half], 0, 1)))
+    return found
+
+
+def _overruns(cycle: Cycle) -> Any:
+    """On a shared machine the model says so itself; otherwise each product has a machine of its own."""
+    if cycle.overrun is not None:
+        return cycle.overrun
+    return np.any([end > cycle.length * (1 + 1e-9) for _, _, end in cycle.machine], axis=0)
+
+
+def _simulate(risk: Risk, progress: bool) -> None:
+    result, model, data = risk.result, risk.problem.model, risk.result._data
+    assert data is not None and model.simulate_lot
+    generator, plan = np.random.default_rng(risk.seed), {**result._columns, **result._details}
+    random = np.flatnonzero(data.defect_distribution != None).tolist()  # noqa: E711 (compares each cell)
+    extra = sum(amount for term, amount in result._breakdown.items() if term not in model.terms)
+    height = max(FEWEST_CYCLES, LOTS_AT_ONCE // _lots_per_cycle(result))
+    money, time, short = np.zeros((3, data.count))
+    objectives, residuals, overruns = [], [], 0.0
+    with progress_bar(risk.cycles, "cycles", progress) as advance:
+        for start in range(0, risk.cycles, height):
+            defects = np.tile(data.defect_fraction, (min(height, risk.cycles - start), 1))
+            for product in random:
+                defects[:, product] = data.defect_distribution[product].sample(generator, len(defects))
+            cycle = model.simulate_lot(data, plan, defects)
+            amounts, lengths = (
+                np.broadcast_to(own, defects.shape) for own in (model.objective(cycle.amounts), cycle.length)
+            )
+            money, time = money + amounts.sum(axis=0), time + lengths.sum(axis=0)
+            if not start:
+                rates, mean_lengths = money / time, lengths.mean(axis=0)
+            # The long-run mean is money over time, and the delta method gives that ratio's error.
+            residuals.append(((amounts - rates * lengths) / mean_lengths).sum(axis=1))
+            objectives.append((amounts / lengths).sum(axis=1) + extra)
+            short = short + np.broadcast_to(cycle.short, defects.shape).sum(axis=0)
+            overruns += np.mean(_overruns(cycle)) * len(defects)
+            advance(len(defects))
+    mean, error = np.sum(money / time) + extra, np.concatenate(residuals).std(ddof=1) / math.sqrt(risk.cycles)
+    risk._objectives, risk._short_shares = np.concatenate(objectives), short / risk.cycles
+    risk.estimates = {
+        "mean": _interval(mean, mean - Z_95 * error, mean + Z_95 * error),
+        **_spread(risk._objectives),
+        "short_share": _share(float(risk._short_shares.mean()), risk.cycles),
+        "overrun_share": _share(min(overruns / risk.cycles, 1.0), risk.cycles),
+    }
+    expected = result.checks["simulation"]["objective"]
+    check = {
+        "status": "agrees",
+        "objective": expected,
+        "difference": abs(mean - expected) / (abs(expected) or 1),
+    }
+    if model.shares_machine:
+        check |= {
+            "status": "not_applicable",
+            "reason": "the plan is costed at the mean defect fractions, which is not its expected cost",
+        }
+    elif abs(mean - expected) > Z_DISAGREES * error + 1e-9 * abs(expected):
+        check |= {"status": "disagrees", "reason": f"the mean is {mean:.8g}, but {expected:.8g} is expected"}
+    risk.checks = {"expected_value": check}
+    if not random:
+        risk.warnings.append(
+            "No defect_fraction is random, so every cycle is the same. Give one as, say, uniform(0, 0.1)."
+        )
+
+
+def _lots_per_cycle(result: Result) -> int:
+    return len(result.problem.names) * int(np.max(result._columns.get("runs", 1)))
+
+
+def assess(problem: Problem, options: Options, cycles: int | None, seed: int) -> Risk:
+    if not problem.model.simulate_lot:
+        able = [name for name in model_names() if find_model(name).simulate_lot]
+        raise InputError(
+            f"{problem.model.name} has no random defect fraction; risk works for {', '.join(able)}"
+        )
+    if cycles is not None and not FEWEST_CYCLES <= cycles <= MOST_CYCLES:
+        raise InputError(f"cycles must be from {FEWEST_CYCLES} to {MOST_CYCLES}, not {cycles}")
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+    result = solve_problem(problem, options)
+    risk = Risk(problem, result, 0, seed, warnings=list(result.warnings))
+    if result.objective is not None:
+        risk.cycles = cycles or max(
+            10 * FEWEST_CYCLES, min(USUAL_CYCLES, USUAL_LOTS // _lots_per_cycle(result))
+        )
+        with np.errstate(all="ignore"):
+            _simulate(risk, options.progress)
+    return risk

@@ -1,0 +1,171 @@
+"""The public functions. Each takes a problem as `load` does, and passes `load`'s keywords on to it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from formulations.core.errors import suggest
+from formulations.core.problem import Problem
+from formulations.inputs.extensions import read_extensions
+from formulations.inputs.loading import load_problem
+from formulations.solving.options import Options
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from formulations.analysis.audit import Audit
+    from formulations.analysis.comparing import Comparison
+    from formulations.analysis.risks import Risk
+    from formulations.analysis.sweeping import Sweep
+    from formulations.core.result import Result
+
+    Extension = Callable[[Any], Any] | str | os.PathLike[str]
+    Extend = Extension | Sequence[Extension] | None
+
+LOAD_KEYWORDS = (
+    *("model", "variant", "parameters", "constraints", "fix", "decide", "sequence", "time_unit", "calendar"),
+    *("sheet", "columns", "ignore_columns", "decimal", "encoding"),
+)
+SOLVE_KEYWORDS = tuple(field.name for field in fields(Options) if field.name != "explain")
+
+
+def _refuse_unknown(keywords: Mapping[str, Any], known: Sequence[str]) -> None:
+    for name in keywords:
+        if name not in known:
+            raise TypeError(f"unexpected keyword argument {name!r}{suggest(name, known)}")
+
+
+def load(problem: Any, **changes: Any) -> Problem:
+    """Read and check a problem: a path, a bundled example's name, a dict, a DataFrame or a Problem.
+
+    The keywords are the entries of a problem file, and go before the file's own: `model`, `variant`,
+    `parameters` (which also go before a product's own values), `constraints`, `fix`, `decide`, `sequence`,
+    `time_unit`, `calendar`, `sheet`, `columns`, `ignore_columns`, `decimal` and `encoding`.
+    Raises InputError with all the faults found.
+    """
+    _refuse_unknown(changes, LOAD_KEYWORDS)
+    changes = {name: value for name, value in changes.items() if value is not None}
+    return problem if isinstance(problem, Problem) and not changes else load_problem(problem, changes)
+
+
+def _prepare(
+    problem: Any, keywords: dict[str, Any], known: Sequence[str] = SOLVE_KEYWORDS
+) -> tuple[Problem, Options]:
+    _refuse_unknown(keywords, (*LOAD_KEYWORDS, *known))
+    options = {name: keywords.pop(name) for name in known if keywords.get(name) is not None}
+    # An extension's file may hold the model that the problem names, so it is read first.
+    options["extend"], files = read_extensions(options.get("extend"))
+    loaded = load(problem, **{name: value for name, value in keywords.items() if name not in known})
+    return loaded.with_sources(files), Options(**options)
+
+
+def solve(
+    problem: Any,
+    *,
+    formulation: str | None = None,
+    solver: str = "auto",
+    extend: Extend = None,
+    time_limit: float | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    relax: bool = False,
+    cold_start: bool = False,
+    log: bool = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+    **changes: Any,
+) -> Result:
+    """Solve a problem and check the plan. Infeasibility and a solver's failure are statuses, not errors.
+
+    `extend` is a function of the built Pyomo model, a file with one called `extend`, or a list of them.
+    `time_limit` is for the whole solve; without it, each call of a solver may take 60 s. `relax` drops
+    integrality, `cold_start` keeps the closed form from the solver, and `log` keeps its output in
+    `Result.log`. Independent products run on `workers` local processes, or on a standard `executor`.
+    """
+    from formulations.solving.pipeline import solve_problem
+
+    options = {
+        **{"formulation": formulation, "solver": solver, "extend": extend, "time_limit": time_limit},
+        **{"solver_options": solver_options, "relax": relax, "cold_start": cold_start, "log": log},
+        **{"workers": workers, "executor": executor, "progress": progress},
+    }
+    return solve_problem(*_prepare(problem, {**options, **changes}))
+
+
+def build(
+    problem: Any, *, formulation: str | None = None, extend: Extend = None, block: Any = None, **changes: Any
+) -> Any:
+    """The plain Pyomo model of all products together, started at the closed form's plan.
+
+    Given an empty `block` of a model of yours, fill that instead. It gets no objective: use `block.total`.
+    """
+    from formulations.solving.whole import build_whole
+
+    keywords = {"formulation": formulation, "extend": extend}
+    return build_whole(*_prepare(problem, {**keywords, **changes}, tuple(keywords)), block).block
+
+
+def export(
+    problem: Any,
+    path: str | os.PathLike[str],
+    *,
+    formulation: str | None = None,
+    extend: Extend = None,
+    **changes: Any,
+) -> list[Path]:
+    """Write the program as .nl (with .row and .col), .gms, or if it is linear .lp or .mps. Returns the files."""
+    from formulations.analysis.exporting import export_program
+
+    keywords = {"formulation": formulation, "extend": extend}
+    return export_program(*_prepare(problem, {**keywords, **changes}, tuple(keywords)), Path(path))
+
+
+def compare(
+    problem: Any,
+    *,
+    formulations: Sequence[str] = (),
+    solvers: Sequence[str] = (),
+    both_variants: bool = False,
+    repeat: int = 1,
+    **keywords: Any,
+) -> Comparison:
+    """Run each formulation with each solver that suits it, from a cold start.
+
+    Also takes `extend`, `progress`, and `time_limit`, which is per row and 10 s by default.
+    """
+    from formulations.analysis.comparing import compare_problem
+
+    prepared = _prepare(problem, keywords, ("extend", "time_limit", "progress"))
+    names = ([own] if isinstance(own, str) else own for own in (formulations, solvers))
+    return compare_problem(*prepared, *names, both_variants=both_variants, repeat=repeat)
+
+
+def sweep(
+    problem: Any, vary: Mapping[str, Any] | None = None, *, grid: bool = False, **keywords: Any
+) -> Sweep:
+    """Solve for each value in `vary`: `{"holding_cost": "-50%,+50%", "setup_cost": [250, 500]}`.
+
+    Parameters change one at a time, or with `grid` in every combination. Without `vary`, all are ranked
+    by their effect. Takes the keywords of `solve`. After Ctrl-C it returns the rows that are finished.
+    """
+    from formulations.analysis.sweeping import sweep_problem
+
+    return sweep_problem(*_prepare(problem, keywords), vary or {}, grid)
+
+
+def risk(problem: Any, *, cycles: int | None = None, seed: int = 0, **keywords: Any) -> Risk:
+    """Solve, and then run the plan for many `cycles` with random defect fractions. Takes `solve`'s keywords."""
+    from formulations.analysis.risks import assess
+
+    return assess(*_prepare(problem, keywords), cycles, seed)
+
+
+def reproduce(paper: str | None = None, *, progress: bool = False) -> Audit:
+    """Set every printed figure of one paper, or of all five, beside the computed one."""
+    from formulations.analysis.audit import audit
+
+    return audit(paper, progress)

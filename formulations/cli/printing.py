@@ -1,0 +1,64 @@
+"""Results go to standard output, and all else to standard error."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from formulations.core.report import Report
+
+
+def complain(text: str, prefix: str = "", heading: str = "") -> None:
+    """Lines are wrapped on a terminal only, so that a log keeps each fault on one."""
+    from formulations.reports.document import printable
+    from formulations.reports.terminal import wrapped
+
+    lines = [heading] if heading else []
+    for line in text.split("\n"):
+        lines += wrapped(line, prefix) if sys.stderr.isatty() else [prefix + printable(line)]
+        prefix = prefix if heading else ""
+    click.echo("\n".join(lines), err=True)
+
+
+@contextlib.contextmanager
+def standard_output_kept_clean() -> Iterator[None]:
+    """Whatever an extension or a library prints meanwhile goes to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def deliver(report: Report, form: str, outputs: Sequence[Path]) -> int:
+    """Print and save a report, and return its exit code. Neither is lost if the other fails."""
+    from formulations.core.result import Result
+    from formulations.reports.files import as_csv, as_json
+
+    try:
+        for path in outputs:
+            report.save(path)
+            complain(f"Wrote {path}")
+    finally:
+        click.echo(
+            f"{report}\n" if form == "table" else as_json(report) if form == "json" else as_csv(report),
+            nl=False,
+        )
+    for warning in getattr(report, "warnings", ()) if form == "csv" else ():
+        complain(warning, "Warning: ")
+    result = getattr(report, "result", report)
+    if isinstance(result, Result) and not result.ok and not (form == "table" and sys.stdout.isatty()):
+        complain(result.message, f"{result.status}: ")
+    return report.exit_code

@@ -1,0 +1,65 @@
+"""A report as one self-contained HTML page, or as a fragment for a notebook."""
+
+from __future__ import annotations
+
+import base64
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from formulations.core.report import Report
+from formulations.reports.document import Grid, printable
+from formulations.reports.views import view
+
+MOST_ROWS_ON_A_PAGE = 20_000
+
+
+@cache
+def _environment() -> Environment:
+    return Environment(
+        loader=PackageLoader("formulations.reports"), autoescape=True, undefined=StrictUndefined,
+        trim_blocks=True, lstrip_blocks=True,
+    )  # fmt: skip
+
+
+def _table(grid: Grid, most: int) -> dict[str, Any]:
+    texts = {name: cells for name, cells in grid.texts(most).items() if any(cells)}
+    rows, shown = list(zip(*texts.values(), strict=True)), min(grid.most_rows, 100)
+    return {
+        "title": grid.title,
+        "note": grid.note,
+        "appendix": grid.appendix,
+        "header": [printable(name.strip()) for name in texts],
+        "numeric": [grid.is_numeric(name) for name in texts],
+        "rows": rows[:shown],
+        "folded": rows[shown:],
+        "left_out": len(grid) - len(rows),
+    }
+
+
+def _content(report: Report, is_page: bool) -> dict[str, Any]:
+    document = view(report).document(report)
+    grids = [grid for grid in document.grids if len(grid) and (is_page or not grid.appendix)]
+    return {
+        "title": printable(document.title),
+        "is_sound": document.is_sound,
+        "facts": [(label, printable(text, keep="\n")) for label, text in document.facts],
+        "warnings": [printable(warning) for warning in document.warnings],
+        "tables": [_table(grid, MOST_ROWS_ON_A_PAGE if is_page else 20) for grid in grids],
+        "pictures": [(own.caption, _image(own.draw())) for own in document.pictures.values() if is_page],
+    }
+
+
+def _image(figure: Any) -> str:
+    from formulations.reports.plots.style import as_svg
+
+    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()
+
+
+def as_page(report: Report) -> str:
+    return _environment().get_template("page.html").render(_content(report, is_page=True))
+
+
+def as_fragment(report: Report) -> str:
+    return _environment().get_template("body.html").render(_content(report, is_page=False))

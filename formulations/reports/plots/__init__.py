@@ -1,0 +1,1 @@
+"""Matplotlib figures. They use no global state, and no window."""

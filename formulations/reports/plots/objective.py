@@ -1,0 +1,61 @@
+"""How flat the objective is around a plan."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from formulations.core.result import Result
+from formulations.reports.plots.style import BLUE, RED, panels
+from formulations.reports.views.shared import objective_name, per_time
+
+
+def _scaled(result: Result, factor: float) -> tuple[float, bool]:
+    """The objective with the first decision and all continuous ones scaled, and whether that plan is feasible."""
+    model, data = result.problem.model, result._data
+    assert data is not None
+    if model.search:
+        # Stretching a whole schedule makes setups rarer and stocks higher in proportion.
+        terms = {name: result._breakdown[name] for name in model.terms}
+        objective = sum(terms.values()) + terms["setup"] * (1 / factor - 1) + terms["holding"] * (factor - 1)
+        runs = result._extras["schedule"]
+        ends = [run["setup_start"] for run in runs[1:]] + [
+            result.values["cycle_time"] + runs[0]["setup_start"]
+        ]
+        gaps = [
+            (run["run_start"] - run["setup_start"], end - run["run_end"])
+            for run, end in zip(runs, ends, strict=True)
+        ]
+        return objective, all(factor * (setup + idle) >= setup * (1 - 1e-6) for setup, idle in gaps)
+    decisions = {}
+    for position, (name, *_) in enumerate(model.decisions):
+        own = result._columns[name]
+        if model.quantities[name].whole:
+            decisions[name] = np.maximum(np.round(own * (1 if position else factor)), 1)
+        else:
+            decisions[name] = own * factor
+    plan = model.evaluate(data, decisions)
+    tolerance = -1e-7 * np.max(plan.quantities["cycle_time"])
+    fits = not any(np.any(slack < tolerance) for slack, _ in plan.constraints.values())
+    return float(np.sum(model.objective(plan.terms))), fits
+
+
+def around_the_plan(result: Result) -> Figure:
+    factors = np.concatenate([np.linspace(0.5, 1, 26), np.linspace(1.025, 2, 40)])
+    with np.errstate(all="ignore"):
+        objectives, fits = map(
+            np.array, zip(*(_scaled(result, factor) for factor in factors.tolist()), strict=True)
+        )
+        at_plan = _scaled(result, 1.0)[0]
+    drawn, [axes] = panels(1, 2.2)
+    axes.plot(factors, objectives, color=BLUE, linestyle=":")
+    axes.plot(factors, np.where(fits, objectives, np.nan), color=BLUE, linewidth=2)
+    axes.plot([1], [at_plan], "o", color=RED, label="this plan")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(
+        xlabel="Lot sizes, against this plan's",
+        ylabel=f"{objective_name(result.problem)} {per_time(result.problem)}",
+    )
+    axes.legend(frameon=False)
+    return drawn

@@ -1,0 +1,100 @@
+"""A report as text that fits 80 columns."""
+
+from __future__ import annotations
+
+import textwrap
+import unicodedata
+from collections.abc import Iterator
+
+from formulations.core.report import Report
+from formulations.reports.document import Document, Grid, printable, shortened
+
+WIDTH, GAP, INDENT = 80, "  ", "  "
+WIDEST_CELL = 30
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(
+        0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
+        for char in text
+    )
+
+
+def _fitted(text: str) -> str:
+    limit = WIDEST_CELL
+    while _width(short := shortened(text, limit)) > WIDEST_CELL:
+        limit -= 1
+    return short
+
+
+def wrapped(text: str, first: str = "", rest: str | None = None) -> Iterator[str]:
+    rest = " " * len(first) if rest is None else rest
+    for line in printable(text, keep="\n").split("\n"):
+        yield from textwrap.wrap(
+            line,
+            WIDTH - min(_width(line) - len(line), 30),
+            initial_indent=first,
+            subsequent_indent=rest,
+            break_on_hyphens=False,
+        ) or [first.rstrip()]
+        first = rest
+
+
+def _aligned(grid: Grid, name: str, cells: list[str]) -> list[str]:
+    cells = [_fitted(cell) for cell in (name.strip(), *cells)]
+    width = max(map(_width, cells))
+    pads = [" " * (width - _width(cell)) for cell in cells]
+    return [
+        pad + cell if grid.is_numeric(name) else cell + pad for pad, cell in zip(pads, cells, strict=True)
+    ]
+
+
+def grid_lines(grid: Grid) -> Iterator[str]:
+    """Columns that do not fit go into a further block, which repeats the labels."""
+    texts = grid.texts(grid.most_rows)
+    prose = [list(texts)[-1], *texts.pop(list(texts)[-1])] if grid.prose else []
+    columns = [_aligned(grid, name, cells) for name, cells in texts.items() if any(cells)]
+    labels, blocks = columns[: grid.labels], [columns[: grid.labels]]
+    for column in columns[grid.labels :]:
+        if (
+            len(blocks[-1]) > len(labels)
+            and sum(_width(own[0]) + len(GAP) for own in (*blocks[-1], column)) > WIDTH
+        ):
+            blocks.append(list(labels))
+        blocks[-1].append(column)
+    yield from wrapped(grid.title)
+    for block in blocks:
+        yield from [""] * (block is not blocks[0])
+        for row, cells in enumerate(zip(*block, strict=True)):
+            line = INDENT + GAP.join(cells)
+            if not prose or block is not blocks[-1] or not prose[row].strip():
+                yield from [line.rstrip()] * bool(line.strip())
+            elif _width(line) <= 54:
+                yield from wrapped(prose[row], line + GAP)
+            else:
+                yield line.rstrip()
+                yield from wrapped(prose[row], INDENT * 3) if row else ()
+    if len(grid) > grid.most_rows:
+        yield f"{INDENT}... and {len(grid) - grid.most_rows} more; --output FILE.xlsx or --format json has all"
+    yield from wrapped(grid.note, INDENT) if grid.note else ()
+
+
+def document_text(document: Document) -> str:
+    lines = [*wrapped(document.title), ""]
+    width = max((len(label) for label, _ in document.facts), default=0)
+    for label, text in document.facts:
+        lines += wrapped(text, f"{label:<{width}}{GAP}")
+    for grid in document.grids:
+        lines += ["", *grid_lines(grid)] if not grid.appendix and len(grid) else []
+    lines += ["", "Warnings"] if document.warnings else []
+    for warning in document.warnings:
+        lines += wrapped(warning, f"{INDENT}- ")
+    return "\n".join(lines).replace("\n\n\n", "\n\n")
+
+
+def as_text(report: Report) -> str:
+    from formulations.reports.views import view
+
+    return document_text(view(report).document(report))
