@@ -27,6 +27,9 @@ TERMINATIONS: dict[str, Termination] = {
     "CONTINUOUS_UNBOUNDED": "unbounded",
     "LIMIT_EXCEEDED": "limit",
 }
+# Ipopt relaxes bounds a little. A large integer at its bound then looks fractional, and Bonmin branches on it
+# for ever, unless the answer is moved back inside.
+ALWAYS = {"ipopt": {}, "bonmin": {"honor_original_bounds": "yes"}}
 TIME_OPTION = {"ipopt": "max_wall_time", "bonmin": "time_limit"}
 
 
@@ -46,7 +49,7 @@ class Bundled:
             nlp, derivatives = stack_functions(self.compiled, height, spare)
             settings = {
                 **derivatives,
-                self.plugin: {TIME_OPTION[self.plugin]: seconds, **options},
+                self.plugin: {TIME_OPTION[self.plugin]: seconds, **ALWAYS[self.plugin], **options},
                 **dict.fromkeys(("print_time", "show_eval_warnings", "error_on_fail", "calc_lam_p"), False),
                 "no_nlp_grad": True,
             }

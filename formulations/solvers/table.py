@@ -157,7 +157,7 @@ SOLVERS = {
         ),
         Solver(
             "bonmin-executable", "A bonmin executable", _through_pyomo("asl:bonmin", "bonmin", "bonmin.time_limit"),
-            _needs_executable("bonmin"), attempts=({"bound_relax_factor": 1e-10},),
+            _needs_executable("bonmin"), attempts=({"bound_relax_factor": 1e-10, "honor_original_bounds": "yes"},),
         ),
     )
 }  # fmt: skip
