@@ -50,19 +50,19 @@ class Curvature:
     def __init__(self, evaluate: Evaluator, is_non_negative: Callable[[Any], bool]) -> None:
         self._evaluate = evaluate
         self._is_non_negative = is_non_negative
-        self._known: dict[int, Shape] = {}
+        self._known: dict[int, tuple[Shape, Any]] = {}
 
     def __call__(self, node: Any) -> Shape:
         kind = kind_of(node)
         if kind is NUMBER:
             return Shape(True, True, node >= 0, node <= 0, True)
         if id(node) not in self._known:
-            self._known[id(node)] = self._shape(node, kind)
-        return self._known[id(node)]
+            self._known[id(node)] = self._shape(node, kind), node  # kept, so that its address stays its own
+        return self._known[id(node)][0]
 
     def _shape(self, node: Any, kind: str) -> Shape:
         if kind is NAMED:
-            return self(node.expr)
+            return self(node.args[0])
         if kind is VARIABLE and not node.fixed:
             return Shape(True, True, self._is_non_negative(node))
         parts = [] if kind in (VARIABLE, PARAMETER) else [self(argument) for argument in node.args]

@@ -107,6 +107,8 @@ class Evaluator:
     def __init__(self, leaves: dict[int, Any], operations: Library | None = None) -> None:
         self._known = leaves
         self._operations = operations or numpy_library()
+        # Nodes are known by their address, which a later one could take over if they were freed.
+        self._kept_alive: list[Any] = []
 
     def __call__(self, node: Any) -> Any:
         kind = KINDS.get(type(node)) or KINDS.of(node)
@@ -115,13 +117,14 @@ class Evaluator:
         value = self._known.get(id(node))
         if value is None:
             if kind is NAMED:
-                value = self(node.expr)
+                value = self(node.args[0])
             elif kind is VARIABLE or kind is PARAMETER:
                 value = node()
             else:
                 operation = self._operations.get(kind) or self._operations[operation_of(node, kind)]
                 value = operation(*map(self, node.args))
             self._known[id(node)] = value
+            self._kept_alive.append(node)
         return value
 
     def define(self, leaf: Any, value: Any) -> None:

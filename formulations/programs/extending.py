@@ -27,10 +27,15 @@ def _call(extension: Extension, block: Any) -> None:
         raise InputError(f"extension {describe_failure(error, code.co_filename if code else '')}") from error
 
 
+def _definition(row: Any) -> Any:
+    """An Expression's `expr` wraps a plain number anew each time that it is asked."""
+    return row.expr if row.ctype is pyo.Constraint else row.args[0]
+
+
 def _fingerprint(block: Any) -> list[tuple[Any, Any]]:
     """Each component with what defines it. Holding the objects keeps their identities valid."""
     rows = block.component_data_objects((pyo.Constraint, pyo.Expression, pyo.Objective))
-    return [(row, row.expr) for row in rows]
+    return [(row, _definition(row)) for row in rows]
 
 
 def extend(built: Built) -> Changes:
@@ -51,7 +56,7 @@ def extend(built: Built) -> Changes:
         raise InputError(
             f"an extension removed or replaced {missing[0].local_name}; give its own component another name"
         )
-    rewrote = any(not intact(row) or row.expr is not expression for row, expression in before)
+    rewrote = any(not intact(row) or _definition(row) is not expression for row, expression in before)
     for variable, (low, high), fixed, domain in ranges:
         wider_below = low is not None and (variable.lb is None or variable.lb < low)
         wider_above = high is not None and (variable.ub is None or variable.ub > high)

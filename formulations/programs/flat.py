@@ -59,7 +59,7 @@ def variables_in(expressions: Iterable[Any]) -> list[Any]:
             continue
         seen.add(id(node))
         if kind is NAMED:
-            waiting.append(node.expr)
+            waiting.append(node.args[0])
         elif kind is not VARIABLE:
             waiting.extend(reversed(node.args))
         elif not node.fixed:
@@ -127,7 +127,6 @@ class Program:
         def bounds(sides: Iterable[Any], absent: float) -> Array:
             return table(evaluate, [absent if side is None else side for side in sides], (count,))
 
-        # The expressions of the bounds must outlive the evaluator, which knows nodes by their identity.
         sides = [(variable.lower, variable.upper) for variable in self.variables]
         lower, upper = bounds((low for low, _ in sides), -np.inf), bounds((high for _, high in sides), np.inf)
         point = np.clip([variable.value or 0.0 for variable in self.variables], lower, upper)

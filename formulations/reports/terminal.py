@@ -10,7 +10,7 @@ from formulations.core.report import Report
 from formulations.reports.document import Document, Grid, printable, shortened
 
 WIDTH, GAP, INDENT = 80, "  ", "  "
-WIDEST_CELL = 30
+WIDEST_CELL = 36
 
 
 def _width(text: str) -> int:

@@ -58,7 +58,7 @@ class Terms:
         if kind is NUMBER:
             self.constants[row] += factor * node
         elif kind is NAMED:
-            self._split(node.expr, row, factor)
+            self._split(node.args[0], row, factor)
         elif kind is SUM:
             for argument in node.args:
                 self._split(argument, row, factor)
@@ -99,7 +99,7 @@ class Terms:
         if (slot := slots.get(id(node))) is not None:
             return slot
         if kind is NAMED:
-            return self._record(node.expr, tape, slots, leaves)
+            return self._record(node.args[0], tape, slots, leaves)
         if kind is VARIABLE or kind is PARAMETER:
             position = (self._variables if kind is VARIABLE else self._parameters).get(id(node))
             if position is None:
