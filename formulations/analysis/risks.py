@@ -150,6 +150,12 @@ def _simulate(risk: Risk, progress: bool) -> None:
     elif abs(mean - expected) > Z_DISAGREES * error + 1e-9 * abs(expected):
         check |= {"status": "disagrees", "reason": f"the mean is {mean:.8g}, but {expected:.8g} is expected"}
     risk.checks = {"expected_value": check}
+    squares = np.sort(np.concatenate(residuals) ** 2)
+    if model.shares_machine and random and squares[-max(1, risk.cycles // 1000) :].sum() > squares.sum() / 2:
+        risk.warnings.append(
+            "A few runs that are nearly all scrap dominate the mean and the standard deviation, so those and "
+            "their intervals are unreliable. Go by the percentiles, or use a distribution that stays below 1."
+        )
     if not random:
         risk.warnings.append(
             "No defect_fraction is random, so every cycle is the same. Give one as, say, uniform(0, 0.1)."

@@ -40,6 +40,7 @@ class Stock:
         self.area: Any = 0.0
         self._times: list[Any] = [time]
         self._levels: list[Any] = [level]
+        self._sampled: set[int] = set()  # the entries that hold a level per quadrature node
 
     def _arrive(self, time: Any, level: Any) -> None:
         self.time, self.level = time, level
@@ -75,6 +76,7 @@ class Stock:
             opening = self.level + np.zeros_like(duration)
             level = (opening[:, None] + inflow @ integration_matrix(NODES)) / growth
             self.area = self.area + level @ weights * step
+            self._sampled.add(len(self._levels))
             self._times.append(start[:, None] + clock)
             self._levels.append(level)
             self._arrive(start + step * (index + 1), (opening + inflow @ weights) * np.exp(-decay * step))
@@ -84,8 +86,8 @@ class Stock:
 
     def _extreme(self, pick: np.ufunc) -> Any:
         found = self._levels[0]
-        for level in self._levels[1:]:
-            found = pick(found, pick.reduce(level, axis=1) if np.ndim(level) == 2 else level)
+        for entry, level in enumerate(self._levels[1:], start=1):
+            found = pick(found, pick.reduce(level, axis=1) if entry in self._sampled else level)
         return found
 
     @property

@@ -69,6 +69,8 @@ def grid_lines(grid: Grid) -> Iterator[str]:
         yield from [""] * (block is not blocks[0])
         for row, cells in enumerate(zip(*block, strict=True)):
             line = INDENT + GAP.join(cells)
+            if block is not blocks[0] and not (prose or "".join(cells[len(labels) :]).strip()):
+                continue
             if not prose or block is not blocks[-1] or not prose[row].strip():
                 yield from [line.rstrip()] * bool(line.strip())
             elif _width(line) <= 54:

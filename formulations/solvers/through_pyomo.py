@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common import tee
+from pyomo.common.enums import CaptureOutputMode
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 
@@ -126,8 +128,11 @@ class ThroughPyomo:
         return outcome
 
     def _run_new_interface(self, copy: Any, seconds: float, options: dict[str, Any]) -> tuple[Outcome, Any]:
+        # Pyomo would catch the output in a pipe that nothing drains while SCIP holds the interpreter's lock,
+        # so a talkative solve would hang. This is a child process, whose output goes to a log anyway.
+        tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE
         results = NewFactory(self.interface).solve(
-            copy, time_limit=seconds, solver_options=options, tee=True,
+            copy, time_limit=seconds, solver_options=options,
             load_solutions=False, raise_exception_on_nonoptimal_result=False,
         )  # fmt: skip
         condition = results.termination_condition.name

@@ -35,6 +35,7 @@ class Attempts:
     own_options: dict[str, Any] = field(default_factory=dict)
     targets: Array | None = None
     skipped: dict[int, int] = field(default_factory=dict)
+    shares_time: bool = False
     _deadline: float = 0.0
     _skip: int = 0
 
@@ -52,6 +53,8 @@ class Attempts:
         return ipopt, ipopt.open(replace(self.scaled.program, relaxed=True))
 
     def __call__(self, instances: Array, seconds: float) -> list[Outcome]:
+        if self.shares_time:  # a global solver would spend it all on proving the first instance
+            seconds /= min(len(self.scaled.start) - int(instances[0]), 4)
         self._deadline, self._skip = time.time() + seconds, self.skipped.get(int(instances[0]), 0)
         return self.solve(self.scaled.start.take(instances), instances)
 

@@ -100,6 +100,7 @@ def run_job(job: Job) -> Answers:
     solver = choose_solver(options.solver, scaled)
     built = time.perf_counter()
     attempts = Attempts(scaled, solver, job.warm, options.log, dict(options.solver_options), job.targets)
+    attempts.shares_time = solver.is_global and job.clock.deadline is not None
     outcomes, log = _run_isolated(attempts, job.clock)
     answers = Answers(
         solver.name, outcomes, keeps_bound=scaled.keeps_bound, rewrote=scaled.changes.rewrote, log=log
@@ -258,8 +259,8 @@ def _read_limits(
     absent = np.full(len(program.bodies), np.nan)
     prices = np.array([absent if outcome.prices is None else outcome.prices for outcome in answers.outcomes])
     # An interior-point method leaves both the slack and the price a hair away from zero.
-    negligible = np.abs(prices) * numbers.row_size < 1e-8 * scaled.start.objective_size[:, None]
-    prices = np.where(negligible & (slacks > BINDING * numbers.row_size), 0.0, prices)
+    negligible = np.where(slacks > BINDING * numbers.row_size, 1e-8, 1e-11) * scaled.start.objective_size[:, None]
+    prices = np.where(np.abs(prices) * numbers.row_size < negligible, 0.0, prices)
     slacks = np.where(np.abs(slacks) < 1e-9 * numbers.row_size, 0.0, slacks)
     positions = {product: position for position, product in enumerate(built.recipe.names)}
     families: dict[tuple[str, bool], list[tuple[int, int]]] = {}

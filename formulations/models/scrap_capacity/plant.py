@@ -82,15 +82,17 @@ def independent_cycles(
 
 
 def advise_schedule(p: Data, plan: Columns) -> list[tuple[int | None, str]]:
-    """Point to `lot-schedule` where its lower bound lies well below this plan's cost."""
-    if p.count == 1:
+    """Point to `lot-schedule` where its lower bound lies well below the common cycle's cost."""
+    if p.count == 1 or p.lot_multiple.any():
         return []
-    slope, cycle_time = holding_slope(p), plan["cycle_time"][0]
-    _, bound = independent_cycles(p.setup_cost, slope, p.setup_time, 1 - load(p).sum())
+    slope, spare = holding_slope(p), 1 - load(p).sum()
+    _, bound = independent_cycles(p.setup_cost, slope, p.setup_time, spare)
+    # The best common cycle, not this plan's: a user's constraints would bind a schedule too.
+    paid = np.sum(slope * (1 - p.holding_cost / (p.holding_cost + p.backorder_cost)))
+    cycle_time = np.fmax(np.sqrt((p.setup_cost.sum() + p.cycle_setup_cost[0]) / paid), p.setup_time.sum() / spare)
     # Some setup starts every cycle, so the plant's own setup cost is counted on both sides.
     shared = p.cycle_setup_cost[0] / cycle_time
-    in_stock = 1 - p.holding_cost / (p.holding_cost + p.backorder_cost)
-    common = p.setup_cost.sum() / cycle_time + (slope * in_stock).sum() * cycle_time + shared
+    common = p.setup_cost.sum() / cycle_time + paid * cycle_time + shared
     saving = 1 - (bound + shared) / common
     if p.cycle_setup_cost[0] > p.setup_cost.sum() or not saving > WORTHWHILE_SAVING:
         return []

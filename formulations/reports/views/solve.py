@@ -65,6 +65,8 @@ def _plan_grids(result: Result) -> list[Grid]:
     if len(plan) == 1:
         own = {name: cells[0] for name, cells in plan.columns.items() if name not in ("name", "objective")}
         plan = _listing("Plan", own, meanings)
+    else:
+        plan.columns = {name: cells for name, cells in plan.columns.items() if any(cells)}
     return [plan, plant]
 
 
