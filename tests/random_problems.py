@@ -217,3 +217,25 @@ def random_problem(model, seed, count=None):
             "parameters": {"cycle_setup_cost": draw.spread(1, 1e4)},
         }
     return in_other_units(problem, draw.spread(1e-2, 1e6), draw.spread(1e-4, 1e4), draw.spread(1e-3, 1e3))
+
+
+def random_plant(seed, count, load):
+    """A plant for lot-schedule, in days, whose products' own best cycles differ about tenfold.
+
+    There is no cost of production, which would only dilute the gap to the bound.
+    """
+    draw = Draw(seed)
+    products = []
+    for share in (draw.generator.dirichlet(np.full(count, 2.0)) * load).tolist():
+        demand, defects = draw.spread(20, 2000), draw.between(0, 0.1)
+        products.append(
+            {
+                "demand_rate": demand,
+                "production_rate": demand / (share * (1 - defects)),
+                "defect_fraction": defects,
+                "setup_time": draw.between(0.1, 1) * 10 / count,
+                "setup_cost": draw.spread(20, 500),
+                "holding_cost": draw.spread(0.02, 1) / demand,
+            }
+        )
+    return {"model": "lot-schedule", "products": products}

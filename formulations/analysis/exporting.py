@@ -8,6 +8,8 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from formulations.core.errors import InputError
 from formulations.core.problem import Problem
 from formulations.programs.curvature import Curvature
@@ -16,6 +18,7 @@ from formulations.reports.files import check_target, write_atomically
 from formulations.solving.options import Options
 from formulations.solving.whole import build_whole
 
+NL_HEADER_LINES = 10
 FORMATS = {".nl": "nl", ".gms": "gams", ".lp": "lp", ".mps": "mps"}
 
 
@@ -36,8 +39,6 @@ class _Labeler:
 
 
 def _is_linear(block: Any) -> bool:
-    import numpy as np
-
     program = Program.of(block)
     shape = Curvature(program.evaluator(np.empty((1, 0))), lambda _: False)
     return all(shape(body).affine for body in (program.objective, *program.bodies))
@@ -57,6 +58,10 @@ def export_program(problem: Problem, options: Options, path: Path) -> list[Path]
         except (ValueError, RuntimeError) as error:
             raise InputError(f"{path}: Pyomo cannot write this program: {error}") from None
         written = {path.with_suffix(own.suffix): own.read_bytes() for own in sorted(Path(folder).iterdir())}
+    if kind == "nl":
+        # Names stand in the .row and .col files. As comments too, they would stop CasADi's reader.
+        *header, body = written[path].split(b"\n", NL_HEADER_LINES)
+        written[path] = b"\n".join([*header, re.sub(rb"\t#.*", b"", body)])
     for target in written:
         check_target(target, problem.sources, (target.suffix.lower(),))
     for target, content in written.items():

@@ -89,7 +89,13 @@ class Sweep(Report):
             )
             outcome = {"status": run.status, "objective": run.objective, "change": self._change(run)}
             rows.append(
-                {**varied, **outcome, **self._plan(run), **varied, "message": "" if run.ok else run.message.replace("\n", "; ")}
+                {
+                    **varied,
+                    **outcome,
+                    **self._plan(run),
+                    **varied,
+                    "message": "" if run.ok else run.message.replace("\n", "; "),
+                }
             )
         return rows
 

@@ -115,7 +115,10 @@ class Stock:
         def line(points: list[Any]) -> Array:
             return np.hstack([point[product] if np.ndim(point) else point for point in points])
 
-        return line(self._times), line(self._levels)
+        times = line(self._times)
+        # The mean of a lot that runs short is costed with a phase of negative length, which is not drawn.
+        forward = times >= np.maximum.accumulate(times) * (1 - 1e-9)
+        return times[forward], line(self._levels)[forward]
 
 
 @dataclass

@@ -49,7 +49,7 @@ def is_empty(cell: Any) -> bool:
 
 
 def shown(cell: Any) -> str:
-    text = repr(cell) if isinstance(cell, str) or not isinstance(cell, int) else f"{Decimal(cell):.6g}"
+    text = repr(cell) if type(cell) is not int else f"{Decimal(cell):.6g}"
     return text if len(text) <= 42 else f"{text[:40]}…"
 
 

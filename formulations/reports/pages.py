@@ -12,7 +12,7 @@ from formulations.core.report import Report
 from formulations.reports.document import Grid, printable
 from formulations.reports.views import view
 
-MOST_ROWS_ON_A_PAGE = 20_000
+MOST_ROWS_ON_A_PAGE, MOST_COLUMNS = 20_000, 9
 
 
 @cache
@@ -23,18 +23,30 @@ def _environment() -> Environment:
     )  # fmt: skip
 
 
-def _table(grid: Grid, most: int) -> dict[str, Any]:
+def _table(grid: Grid, most: int, is_first: bool) -> dict[str, Any]:
+    """A wide table comes in blocks that repeat its labels, so that it prints. A long one follows the pictures."""
     texts = {name: cells for name, cells in grid.texts(most).items() if any(cells)}
-    rows, shown = list(zip(*texts.values(), strict=True)), min(grid.most_rows, 100)
+    labels, others = list(texts)[: grid.labels], list(texts)[grid.labels :]
+    count = max(1, -(-len(others) // (MOST_COLUMNS - len(labels))))
+    width, shown, blocks = -(-len(others) // count), min(grid.most_rows, 100), []
+    for block in range(count):
+        names = labels + others[block * width : (block + 1) * width]
+        rows = list(zip(*(texts[name] for name in names), strict=True))
+        numeric = [grid.is_numeric(name) for name in names]
+        blocks.append(
+            {
+                "header": list(map(printable, names)),
+                "numeric": numeric,
+                "rows": rows[:shown],
+                "folded": rows[shown:],
+            }
+        )
     return {
         "title": grid.title,
         "note": grid.note,
-        "appendix": grid.appendix,
-        "header": [printable(name.strip()) for name in texts],
-        "numeric": [grid.is_numeric(name) for name in texts],
-        "rows": rows[:shown],
-        "folded": rows[shown:],
-        "left_out": len(grid) - len(rows),
+        "appendix": grid.appendix or (len(grid) > 25 and not is_first),
+        "blocks": blocks,
+        "left_out": max(len(grid) - most, 0),
     }
 
 
@@ -46,7 +58,7 @@ def _content(report: Report, is_page: bool) -> dict[str, Any]:
         "is_sound": document.is_sound,
         "facts": [(label, printable(text, keep="\n")) for label, text in document.facts],
         "warnings": [printable(warning) for warning in document.warnings],
-        "tables": [_table(grid, MOST_ROWS_ON_A_PAGE if is_page else 20) for grid in grids],
+        "tables": [_table(grid, MOST_ROWS_ON_A_PAGE if is_page else 20, grid is grids[0]) for grid in grids],
         "pictures": [(own.caption, _image(own.draw())) for own in document.pictures.values() if is_page],
     }
 

@@ -259,7 +259,9 @@ def _read_limits(
     absent = np.full(len(program.bodies), np.nan)
     prices = np.array([absent if outcome.prices is None else outcome.prices for outcome in answers.outcomes])
     # An interior-point method leaves both the slack and the price a hair away from zero.
-    negligible = np.where(slacks > BINDING * numbers.row_size, 1e-8, 1e-11) * scaled.start.objective_size[:, None]
+    negligible = (
+        np.where(slacks > BINDING * numbers.row_size, 1e-8, 1e-11) * scaled.start.objective_size[:, None]
+    )
     prices = np.where(np.abs(prices) * numbers.row_size < negligible, 0.0, prices)
     slacks = np.where(np.abs(slacks) < 1e-9 * numbers.row_size, 0.0, slacks)
     positions = {product: position for position, product in enumerate(built.recipe.names)}

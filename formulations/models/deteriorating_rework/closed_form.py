@@ -21,6 +21,8 @@ METHODS = (
     "waiting_method",
 )
 SEARCH_SPAN = 1e4
+# A plain problem's program looks this far either side of the cross-check's T_1. SCIP needs it narrow.
+PLAIN_SPAN = 8.0
 PRODUCTS_AT_ONCE = 8
 
 
@@ -201,7 +203,11 @@ def numerics(p: Data, plan: Plan, anywhere: bool) -> Columns:
     return {
         **dict(zip(METHODS, methods, strict=True)),
         "holding_grows": p.holding_cost_growth > 0,
-        "max_run_time": found["run_time"] * (SEARCH_SPAN if anywhere else 30),
+        "max_run_time": found["run_time"] * (SEARCH_SPAN if anywhere else PLAIN_SPAN),
+        "max_run_ratio": SEARCH_SPAN * 1e7 if anywhere else PLAIN_SPAN**2,
+        # Demand takes all that is made, at the most. A decided price moves the demand.
+        "max_run_spacing": 1.01 * p.production_rate / rates.demand(p),
+        "max_rework_share": 1.0 if anywhere else 0.01 + p.defect_fraction,
     }
 
 

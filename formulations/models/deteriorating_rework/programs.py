@@ -55,27 +55,30 @@ def _variables(m: Any, rows: Rows) -> None:
         bounds=lambda p: (1, p.max_setups), domain=pyo.Integers, bounds_name="max_setups",
     )  # fmt: skip
 
-    def positive(name: str, longest: Callable[[Any], Any]) -> None:
-        def start(p: Any) -> Any:
-            return getattr(p, f"start_{name}")
-
+    def phase(name: str, bounds: Callable[[Any], Pair], size: Callable[[Any], Any] | None = None) -> None:
         decision(
-            m, name, rows, start, bounds=lambda p: (1e-7 * start(p), longest(p)), bounds_name="search_range"
+            m,
+            name,
+            rows,
+            lambda p: getattr(p, f"start_{name}"),
+            bounds=bounds,
+            size=size,
+            bounds_name="search_range",
         )
 
     def longest_cycle(p: Any) -> Any:
-        return p.max_run_time / p.start_run_time * p.start_cycle_time * p.max_setups
+        return p.max_run_time * p.max_run_spacing * p.max_setups
 
-    positive("run_time", lambda p: p.max_run_time)
-    positive("idle_time", longest_cycle)
-    positive("cycle_time", longest_cycle)
+    phase("run_time", lambda p: (p.max_run_time / p.max_run_ratio, p.max_run_time))
+    phase("idle_time", lambda p: (1e-7 * p.start_idle_time, p.max_run_time * p.max_run_spacing))
+    phase("cycle_time", lambda p: (p.max_run_time / p.max_run_ratio, longest_cycle(p)))
     for name in ("rework_time", "rework_idle_time"):
         # Eqs. 29 and 30 keep these at 0 or more. A bound at exactly 0 would leave Ipopt no interior.
-        decision(
-            m, name, rows, lambda p, name=name: getattr(p, f"start_{name}"),  # type: ignore[misc]
-            size=lambda p: p.start_run_time, bounds=lambda p: (-1e-2 * p.start_run_time, longest_cycle(p)),
-            bounds_name="search_range",
-        )  # fmt: skip
+        phase(
+            name,
+            lambda p: (-1e-2 * p.start_run_time, longest_cycle(p) * p.max_rework_share),
+            lambda p: p.start_run_time,
+        )
     m.balance = pyo.ConstraintList()
 
 

@@ -130,26 +130,29 @@ def full_space(m: Any, rows: Rows) -> None:
 
 
 def pick_one(m: Any, rows: Rows) -> None:
-    """Every quantity and term is a weighted sum of its values at each K, so the program is linear."""
+    """Every quantity and term is its value at K = 1 plus a step for each further period, which is linear.
+
+    A binary says that the run reaches a period. Branching on that halves the range of K.
+    """
     _periods(m, rows)
     listed = {product: range(1, int(p.max_listed_periods) + 1) for product, p in rows.items()}
     if max(map(len, listed.values())) > MOST_CHOICES:
         raise Unsuitable(f"pick-one would need more than {MOST_CHOICES} binaries for a product; use paper")
     if any(p.decided for p in rows.values()):
         raise Unsuitable("pick-one tabulates the profit, so it cannot decide parameters; use paper")
-    m.chosen = pyo.Var([(product, k) for product in rows for k in listed[product]], domain=pyo.Binary)
+    m.reaches = pyo.Var([(product, k) for product in rows for k in listed[product][1:]], domain=pyo.Binary)
     m.choice = pyo.ConstraintList()
 
     def named(product: str, p: Any) -> dict[str, Any]:
-        chosen = {k: m.chosen[product, k] for k in listed[product]}
-        for k, binary in chosen.items():
-            start_at(m, binary, float(k == p.start_periods))
-        m.choice.add(sum(chosen.values()) == 1)
-        m.choice.add(sum(k * binary for k, binary in chosen.items()) == m.periods[product])
-        table = {k: _in_periods(p, k, p.decay_method) for k in chosen}
-        # Differences from K = 1 keep the large constant part out of the coefficients.
+        reaches = {k: m.reaches[product, k] for k in listed[product][1:]}
+        for k, binary in reaches.items():
+            start_at(m, binary, float(k <= p.start_periods))
+            if k > 2:
+                m.choice.add(binary <= reaches[k - 1])
+        m.choice.add(1 + sum(reaches.values()) == m.periods[product])
+        table = {k: _in_periods(p, k, p.decay_method) for k in listed[product]}
         return {
-            name: first + sum((table[k][name] - first) * chosen[k] for k in chosen)
+            name: first + sum((table[k][name] - table[k - 1][name]) * reaches[k] for k in reaches)
             for name, first in table[1].items()
         }
 

@@ -89,7 +89,9 @@ def advise_schedule(p: Data, plan: Columns) -> list[tuple[int | None, str]]:
     _, bound = independent_cycles(p.setup_cost, slope, p.setup_time, spare)
     # The best common cycle, not this plan's: a user's constraints would bind a schedule too.
     paid = np.sum(slope * (1 - p.holding_cost / (p.holding_cost + p.backorder_cost)))
-    cycle_time = np.fmax(np.sqrt((p.setup_cost.sum() + p.cycle_setup_cost[0]) / paid), p.setup_time.sum() / spare)
+    cycle_time = np.fmax(
+        np.sqrt((p.setup_cost.sum() + p.cycle_setup_cost[0]) / paid), p.setup_time.sum() / spare
+    )
     # Some setup starts every cycle, so the plant's own setup cost is counted on both sides.
     shared = p.cycle_setup_cost[0] / cycle_time
     common = p.setup_cost.sum() / cycle_time + paid * cycle_time + shared

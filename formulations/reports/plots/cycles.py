@@ -84,7 +84,7 @@ def _gantt(axes: Any, result: Result, cycle: Cycle, products: list[int]) -> None
             shown["end"] = Patch(color="black", label="end of cycle")
     axes.set_yticks(range(len(rows)), [name for name, _ in rows])
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.set_xlim(0, 1.005 * float(np.max(np.broadcast_to(cycle.length, (count,))[products])))
+    axes.set_xlim(0, 1.005 * max(np.broadcast_to(cycle.length, (count,))[products].max(), axes.dataLim.x1))
     axes.figure.legend(handles=list(shown.values()), loc="outside upper right", ncols=4, frameon=False)
 
 

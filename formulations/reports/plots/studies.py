@@ -118,7 +118,15 @@ def lines(sweep: Sweep) -> Figure:
             rasterized=len(own) > 2000,
         )
         absent = np.unique(places[np.isnan(heights)])
-        axes.plot(absent, 0 * absent, "x", color=RED, transform=axes.get_xaxis_transform(), clip_on=False)
+        axes.plot(
+            absent,
+            0 * absent,
+            "x",
+            color=RED,
+            transform=axes.get_xaxis_transform(),
+            clip_on=False,
+            in_layout=False,
+        )
         axes.set_xlabel(label(name, 40))
     drawn.supylabel(_objective_label(sweep.problem), fontsize=10)
     return drawn
@@ -151,8 +159,8 @@ def spread(risk: Risk) -> Figure:
     weights = np.full(risk.cycles, 1 / risk.cycles)
     axes.hist(
         np.clip(risk._objectives, low, high),
-        60,
-        (low - margin, high + margin),
+        bins=60,
+        range=(low - margin, high + margin),
         weights=weights,
         color=BLUE,
         alpha=0.8,

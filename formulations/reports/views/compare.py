@@ -63,7 +63,9 @@ def document(comparison: Comparison) -> Document:
         if run.checks.get("simulation", {}).get("status") == "differs"
     ]
     troubles = [
-        {**row, "cause": run.message.replace("\n", "; ")} for row, run in zip(rows, comparison.runs, strict=True) if not run.ok
+        {**row, "cause": run.message.replace("\n", "; ")}
+        for row, run in zip(rows, comparison.runs, strict=True)
+        if not run.ok
     ]
     sizes = ("vars", "ints", "rows", "iters", *SIZES[-1:], "build_s", "solve_s")
     grids = [

@@ -8,7 +8,7 @@ from typing import Any
 
 from formulations.core.declarations import SURPLUS
 from formulations.core.result import Result
-from formulations.reports.document import Document, Grid, Picture, number
+from formulations.reports.document import Document, Grid, Picture, decimals, number
 from formulations.reports.views.shared import (
     appendices,
     model_fact,
@@ -181,6 +181,11 @@ def pictures(result: Result) -> dict[str, Picture]:
 
 def _grids(result: Result) -> list[Grid]:
     schedule = Grid.of_rows("Schedule", result._extras.get("schedule", []), most_rows=60)
+    if len(schedule):
+        places = decimals([result.values["cycle_time"] / 100], 3)
+        schedule.styles = dict.fromkeys(
+            ("setup_start", "run_start", "run_end"), f".{places}f" if places else ".6g"
+        )
     return [
         *_plan_grids(result),
         schedule,
