@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import io
 import os
 import signal
@@ -62,4 +63,5 @@ def main() -> NoReturn:
     code = run()
     with contextlib.suppress(BrokenPipeError):
         sys.stdout.flush()
+    gc.freeze()  # or the interpreter would walk a large Pyomo model once more, only to exit
     sys.exit(code)
