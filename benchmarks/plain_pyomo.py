@@ -29,7 +29,7 @@ m.cost = pyo.Objective(
 m.space = pyo.Constraint(
     expr=sum(footprint[j] * (swing[j] * m.T - m.B[j]) for j in products) <= float(sys.argv[3])
 )
-m.capacity = pyo.Constraint(expr=m.T >= c.shortest)
+m.capacity = pyo.Constraint(expr=c.shortest <= m.T)
 m.peak = pyo.Constraint(products, rule=lambda m, j: swing[j] * m.T - m.B[j] >= 0)
 
 program = casadi.NlpBuilder()

@@ -27,6 +27,7 @@ GROUPED = re.compile(r"[1-9]\d{0,2}(?:(?:_\d{3})+|(?:_\d{2})+_\d{3})")
 EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 PLAIN_COLUMN = re.compile(r"[-+.\deE]*", re.ASCII)
+PLAIN_SIGNS = {ord("−"): "-", **{0xFF00 + offset: chr(0x20 + offset) for offset in range(1, 0x5F)}}
 UNLIMITED = {"inf", "+inf", "infinity", "unlimited", "∞"}
 
 
@@ -91,7 +92,7 @@ def _plain_digits(digits: str, mark: str) -> str:
 
 def parse_number(text: str, mark: str | None, doubtful: str = ",") -> tuple[float, str]:
     """A number and its unit. With no known decimal `mark`, one of the `doubtful` ones may be ambiguous."""
-    text = text.strip().replace("−", "-")
+    text = text.strip().translate(PLAIN_SIGNS)
     if text.lower() in UNLIMITED:
         return math.inf, ""
     if clock := CLOCK.fullmatch(text):
@@ -158,7 +159,7 @@ class CellReader:
     def value(self, cell: Any) -> float | Distribution:
         """A ValueError goes on from the cell's text: `'tbc' is not a number`."""
         if isinstance(cell, str) and cell[-1:] == ")" and CALL.fullmatch(cell):
-            cell, in_percent = parse_distribution(cell), "%" in cell
+            cell, in_percent = parse_distribution(cell), "%" in cell or "beta" in cell.lower()
             return cell.scaled(0.01) if parse_unit(self.header_unit).percent and not in_percent else cell
         if isinstance(cell, Distribution):
             return cell

@@ -134,9 +134,7 @@ class _Inquiry:
             np.abs(point - bound[0]) <= 1e-6 * numbers.size[0] for bound in (numbers.lower, numbers.upper)
         )
         for position, name in enumerate(self.scaled.bounds_names):
-            if name.startswith("decide.") and (at_lower[position] or at_upper[position]):
-                reached.add(name)
-            elif (
+            if name.startswith("decide.") and (at_lower[position] or at_upper[position]) or (
                 name
                 and at_upper[position]
                 and (free[position] or point[position] == self.program.variables[position].ub)

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+RUN = $(VENV)/bin/python
+INSTALL = $(RUN) -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint wheel bench stress
+
+demo: $(VENV)/.installed
+	$(RUN) solve.py data/taleizadeh-uniform.toml
+
+test: $(VENV)/.installed-dev
+	$(RUN) -m pytest --quiet --numprocesses auto --maxprocesses 4
+
+lint: $(VENV)/.installed-dev
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) -m mypy
+
+wheel: $(VENV)/.installed-dev
+	$(RUN) .ci/check_install.py
+
+# stockpyl pins an old Sphinx, so it comes without its dependencies.
+bench: $(VENV)/.installed-dev
+	$(INSTALL) --no-deps stockpyl
+	$(RUN) benchmarks/schedules.py
+	$(RUN) benchmarks/speed.py
+
+stress: $(VENV)/.installed-dev
+	$(RUN) benchmarks/stress.py
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(INSTALL) --editable ".[dev]"
+	touch $@ $(VENV)/.installed

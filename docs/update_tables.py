@@ -1,0 +1,40 @@
+"""Rewrite the tables at the end of each model's page from its declaration. A test keeps them current."""
+
+import sys
+from pathlib import Path
+
+FOLDER = Path(__file__).resolve().parent
+sys.path.insert(0, str(FOLDER.parent))
+
+from formulations.models import find_model, model_names  # noqa: E402
+from formulations.reports.catalogue import declaration_grids  # noqa: E402
+
+MARK = "<!-- Generated from here on by docs/update_tables.py. -->"
+
+
+def _cell(column: str, text: str) -> str:
+    return f"`{text}`" if column in ("name", "unit") and text else text
+
+
+def current_page(name: str) -> str:
+    model = find_model(name)
+    lines = [(FOLDER / "models" / f"{name}.md").read_text(encoding="utf-8").partition(MARK)[0] + MARK]
+    for grid in declaration_grids(model):
+        lines += [
+            "",
+            f"## {grid.title}",
+            "",
+            f"| {' | '.join(grid.columns).title()} |",
+            "|---" * len(grid.columns) + "|",
+        ]
+        lines += [
+            f"| {' | '.join(map(_cell, grid.columns, row))} |"
+            for row in zip(*grid.columns.values(), strict=True)
+        ]
+    lines += ["", f"The terms of the objective are {', '.join(f'`{term}`' for term in model.terms)}."]
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    for own in model_names():
+        (FOLDER / "models" / f"{own}.md").write_text(current_page(own), encoding="utf-8")
