@@ -23,9 +23,7 @@ def run(*command: object, folder: Path) -> str:
 def install(source: str, folder: Path) -> Path:
     venv.create(folder)
     python = folder / "bin" / "python"
-    packages = run(
-        python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))", folder=folder
-    ).strip()
+    packages = run(python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))", folder=folder).strip()
     Path(packages, "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     run(
         python,
@@ -40,9 +38,7 @@ def install(source: str, folder: Path) -> Path:
         source,
         folder=folder,
     )
-    assert run(python, "-c", "import formulations; print(formulations.__file__)", folder=folder).startswith(
-        packages
-    )
+    assert run(python, "-c", "import formulations; print(formulations.__file__)", folder=folder).startswith(packages)
     return folder / "bin" / "epq"
 
 
@@ -52,9 +48,7 @@ with tempfile.TemporaryDirectory() as name:
     for label, source in {"wheel": str(next(work.glob("*.whl"))), "git": f"git+{ROOT.as_uri()}"}.items():
         epq = install(source, work / label)
         run(epq, "examples", "--copy", f"{label}-examples", folder=work)
-        assert "Moulding press" in run(
-            epq, f"{label}-examples/sample-plant.toml", "--output", "plan.html", folder=work
-        )
+        assert "Moulding press" in run(epq, f"{label}-examples/sample-plant.toml", "--output", "plan.html", folder=work)
         assert json.loads(run(epq, "sadeghi", "--format", "json", folder=work))["products"][0]["periods"] == 7
         assert "reproduced" in run(epq, "reproduce", *["ozturk"] * (label == "git"), folder=work)
         print(f"Installed from {label}: works")

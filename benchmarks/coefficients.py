@@ -16,9 +16,7 @@ def read(path: str, cycle_setup_cost: float) -> SimpleNamespace:
         beta=p.holding_cost,
         gamma=float((p.holding_cost * (swing + p.production_rate * p.defect_fraction * load**2)).sum() / 2),
         constant=float(
-            (
-                (p.unit_cost + p.disposal_cost * p.defect_fraction) * p.demand_rate / (1 - p.defect_fraction)
-            ).sum()
+            ((p.unit_cost + p.disposal_cost * p.defect_fraction) * p.demand_rate / (1 - p.defect_fraction)).sum()
         ),
         setup=cycle_setup_cost + float(p.setup_cost.sum()),
         shortest=float(p.setup_time.sum() / (1 - load.sum())),

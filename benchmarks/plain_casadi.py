@@ -11,9 +11,7 @@ c = read(sys.argv[1], float(sys.argv[2]))
 count = len(c.alpha)
 x = casadi.MX.sym("x", count + 1)
 cycle, owed = x[0], x[1:]
-cost = (
-    (casadi.dot(c.alpha, owed**2) + c.setup) / cycle - casadi.dot(c.beta, owed) + c.gamma * cycle + c.constant
-)
+cost = (casadi.dot(c.alpha, owed**2) + c.setup) / cycle - casadi.dot(c.beta, owed) + c.gamma * cycle + c.constant
 # The constraints are linear, so their Jacobian is written down as it is.
 peaks = casadi.horzcat(casadi.DM(c.swing), -casadi.DM.eye(count))
 matrix = casadi.vertcat(casadi.DM(c.footprint).T @ peaks, peaks)

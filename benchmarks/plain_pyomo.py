@@ -26,9 +26,7 @@ m.cost = pyo.Objective(
     + c.setup / m.T
     + c.constant
 )
-m.space = pyo.Constraint(
-    expr=sum(footprint[j] * (swing[j] * m.T - m.B[j]) for j in products) <= float(sys.argv[3])
-)
+m.space = pyo.Constraint(expr=sum(footprint[j] * (swing[j] * m.T - m.B[j]) for j in products) <= float(sys.argv[3]))
 m.capacity = pyo.Constraint(expr=c.shortest <= m.T)
 m.peak = pyo.Constraint(products, rule=lambda m, j: swing[j] * m.T - m.B[j] >= 0)
 

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import math
 import os
 import statistics
 import subprocess
@@ -27,14 +26,12 @@ from formulations.models import find_model, model_names  # noqa: E402
 
 SOLVE = HERE.parent / "solve.py"
 # What is measured, its two figures, and the highest ratio that meets the target.
-Row = tuple[str, float, float, float | None]
+Row = tuple[str, float, float, float]
 REPEATS = 3
 
 
 def process(*arguments: Any) -> str:
-    return subprocess.run(
-        [sys.executable, *map(str, arguments)], capture_output=True, text=True, check=True
-    ).stdout
+    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, check=True).stdout
 
 
 def race(*contenders: Callable[[], Any], repeats: int = REPEATS) -> tuple[list[float], list[Any]]:
@@ -97,9 +94,7 @@ def catalogue(folder: Path) -> Iterator[Row]:
     for other in answers[1:3]:
         same(answers[0]["objective"], other["objective"], 1e-7)
         same(answers[0]["values"]["cycle_time"], other["values"]["cycle_time"], 1e-4)
-    assert all(
-        own["status"] == "optimal" and own["constraints"]["space"]["slack"] == 0 for own in answers[::3]
-    )
+    assert all(own["status"] == "optimal" and own["constraints"]["space"]["slack"] == 0 for own in answers[::3])
     yield "10,000 products with a space limit, beside plain Pyomo", seconds[0], seconds[1], 1.0
     yield "The same, beside hand-vectorised CasADi", seconds[0], seconds[2], 1.5
     yield "100,000 products, beside 10,000", seconds[3], seconds[0], 15
@@ -108,14 +103,11 @@ def catalogue(folder: Path) -> Iterator[Row]:
 
 def independent(folder: Path) -> Iterator[Row]:
     for model in (name for name in model_names() if not find_model(name).shares_machine):
-        tables = {
-            folder / f"{model}-{count}.csv": workloads.independent(model, count) for count in (10_000, 1_000)
-        }
+        tables = {folder / f"{model}-{count}.csv": workloads.independent(model, count) for count in (10_000, 1_000)}
         for path, table in tables.items():
             table.to_csv(path, index=False)
         runs = [
-            lambda path=path, model=model: process(SOLVE, path, "--model", model, "--format", "json")
-            for path in tables
+            lambda path=path, model=model: process(SOLVE, path, "--model", model, "--format", "json") for path in tables
         ]
         seconds, texts = race(*runs, repeats=1)
         for answer in map(json.loads, texts):
@@ -128,18 +120,13 @@ def sweep(_: Path) -> Iterator[Row]:
     script = (
         "import json, formulations, numpy\n"
         "problem = formulations.load('taleizadeh-uniform')\n"
-        "runs = [formulations.solve(problem, parameters={'cycle_setup_cost': cost}) for cost in numpy.linspace(100, 900, 1000)]\n"
+        "costs = numpy.linspace(100, 900, 1000)\n"
+        "runs = [formulations.solve(problem, parameters={'cycle_setup_cost': cost}) for cost in costs]\n"
         "print(json.dumps({'runs': [run.to_dict() for run in runs]}))"
     )
     seconds, texts = race(
         lambda: process(
-            SOLVE,
-            "sweep",
-            "taleizadeh-uniform",
-            "--vary",
-            "cycle_setup_cost=100:900:1000",
-            "--format",
-            "json",
+            SOLVE, "sweep", "taleizadeh-uniform", "--vary", "cycle_setup_cost=100:900:1000", "--format", "json"
         ),
         lambda: process("-c", f"import sys; sys.path.insert(0, {str(HERE.parent)!r})\n{script}"),
         repeats=1,
@@ -166,9 +153,7 @@ def closed_form(_: Path) -> Iterator[Row]:
 def start(_: Path) -> Iterator[Row]:
     examples = ("taleizadeh-uniform", "sadeghi", "jawla")
     runs = [lambda name=name: process(SOLVE, name) for name in (*examples, "--help")]
-    (imports, *seconds), _ = race(
-        lambda: process("-c", "import pyomo.environ, pandas, casadi"), *runs, repeats=7
-    )
+    (imports, *seconds), _ = race(lambda: process("-c", "import pyomo.environ, pandas, casadi"), *runs, repeats=7)
     for name, own in zip(examples, seconds, strict=False):
         yield f"The example {name}, beside importing Pyomo, pandas and CasADi", own, imports, 1.5
     yield "--help, beside the same imports", seconds[-1], imports, 0.25
@@ -183,10 +168,11 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         for name in parser.parse_args().parts or parts:
             for work, ours, other, target in parts[name](Path(folder)):
-                is_met = ours / other <= (target or math.inf)
+                is_met = ours / other <= target
                 missed += not is_met
                 print(
-                    f"| {work} | {ours:.3g} | {other:.3g} | {ours / other:.2f} | {target:.3g}{'' if is_met else ', missed'} |",
+                    f"| {work} | {ours:.3g} | {other:.3g} | {ours / other:.2f} "
+                    f"| {target:.3g}{'' if is_met else ', missed'} |",
                     flush=True,
                 )
     return int(missed > 0)

@@ -44,9 +44,7 @@ def main() -> int:
     parser.add_argument("--workers", type=int)
     parser.add_argument("--variant")
     parser.add_argument("--cold-start", action="store_true")
-    parser.add_argument(
-        "--every-formulation", action="store_true", help="all exact ones, not just the default"
-    )
+    parser.add_argument("--every-formulation", action="store_true", help="all exact ones, not just the default")
     options, faults = parser.parse_args(), 0
     seeds = range(options.first_seed, options.first_seed + options.count)
     with ProcessPoolExecutor(options.workers) as pool:

@@ -49,11 +49,7 @@ def independent(model: str, count: int) -> pd.DataFrame:
             columns[name] = [f"uniform(0, {high:.4f})" for high in generator.uniform(0.05, 0.15, count)]
         elif parameter.example is not None:
             spread = (
-                0.3
-                if name.endswith("_cost")
-                else 0.5
-                if name == "defect_fraction" and "rework" not in model
-                else 0.0
+                0.3 if name.endswith("_cost") else 0.5 if name == "defect_fraction" and "rework" not in model else 0.0
             )
             columns[name] = parameter.example * generator.uniform(1 - spread, 1 + spread, count)
     return pd.DataFrame(columns)

@@ -28,8 +28,7 @@ def current_page(name: str) -> str:
             "|---" * len(grid.columns) + "|",
         ]
         lines += [
-            f"| {' | '.join(map(_cell, grid.columns, row))} |"
-            for row in zip(*grid.columns.values(), strict=True)
+            f"| {' | '.join(map(_cell, grid.columns, row))} |" for row in zip(*grid.columns.values(), strict=True)
         ]
     lines += ["", f"The terms of the objective are {', '.join(f'`{term}`' for term in model.terms)}."]
     return "\n".join(lines) + "\n"

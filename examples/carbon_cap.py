@@ -12,11 +12,7 @@ CAP, PERMIT_PRICE = 900.0, 0.8
 def extend(model):
     model.permits = pyo.Var(domain=pyo.NonNegativeReals, initialize=100)
     # cycle_time is one number where products share a cycle, and one per product elsewhere.
-    cycle = {
-        j: model.cycle_time[j] if model.cycle_time.is_indexed() else model.cycle_time for j in model.products
-    }
-    emitted = sum(
-        PER_SETUP / cycle[j] + PER_UNIT_OF_PEAK_STOCK * model.peak_inventory[j] for j in model.products
-    )
+    cycle = {j: model.cycle_time[j] if model.cycle_time.is_indexed() else model.cycle_time for j in model.products}
+    emitted = sum(PER_SETUP / cycle[j] + PER_UNIT_OF_PEAK_STOCK * model.peak_inventory[j] for j in model.products)
     model.carbon = pyo.Constraint(expr=emitted - model.permits <= CAP)
     model.extra_costs["permits"] = PERMIT_PRICE * model.permits

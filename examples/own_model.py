@@ -44,9 +44,7 @@ def best(p):
     """The closed form. Here `p` holds an array per parameter."""
     per_run = p.setup_cost + p.unit_cost * p.warm_up_scrap
     return {
-        "cycle_time": np.sqrt(
-            2 * per_run / (p.holding_cost * p.demand_rate * (1 - p.demand_rate / p.production_rate))
-        )
+        "cycle_time": np.sqrt(2 * per_run / (p.holding_cost * p.demand_rate * (1 - p.demand_rate / p.production_rate)))
     }
 
 
@@ -56,11 +54,7 @@ def evaluate(p, decisions):
     made, peak = good + p.warm_up_scrap, good - p.demand_rate * good / p.production_rate
     return Plan(
         {"lot_size": made, "run_time": made / p.production_rate, "cycle_time": cycle, "peak_inventory": peak},
-        {
-            "setup": p.setup_cost / cycle,
-            "holding": p.holding_cost * peak / 2,
-            "production": p.unit_cost * made / cycle,
-        },
+        {"setup": p.setup_cost / cycle, "holding": p.holding_cost * peak / 2, "production": p.unit_cost * made / cycle},
     )
 
 
@@ -92,12 +86,7 @@ MODEL = Model(
     own_parameters=(
         Parameter("demand_rate", "D", "Demand", "units/time", example=5000, allowed=POSITIVE),
         Parameter(
-            "production_rate",
-            "P",
-            "Output while the machine runs",
-            "units/time",
-            example=20000,
-            allowed=POSITIVE,
+            "production_rate", "P", "Output while the machine runs", "units/time", example=20000, allowed=POSITIVE
         ),
         Parameter("setup_cost", "A", "Cost of one setup", "money", example=100),
         Parameter("holding_cost", "h", "Cost of keeping a unit", "money/unit/time", example=2),

@@ -52,9 +52,7 @@ def load(problem: Any, **changes: Any) -> Problem:
     return problem if isinstance(problem, Problem) and not changes else load_problem(problem, changes)
 
 
-def _prepare(
-    problem: Any, keywords: dict[str, Any], known: Sequence[str] = SOLVE_KEYWORDS
-) -> tuple[Problem, Options]:
+def _prepare(problem: Any, keywords: dict[str, Any], known: Sequence[str] = SOLVE_KEYWORDS) -> tuple[Problem, Options]:
     _refuse_unknown(keywords, (*LOAD_KEYWORDS, *known))
     options = {name: keywords.pop(name) for name in known if keywords.get(name) is not None}
     # An extension's file may hold the model that the problem names, so it is read first.
@@ -110,12 +108,7 @@ def build(
 
 
 def export(
-    problem: Any,
-    path: str | os.PathLike[str],
-    *,
-    formulation: str | None = None,
-    extend: Extend = None,
-    **changes: Any,
+    problem: Any, path: str | os.PathLike[str], *, formulation: str | None = None, extend: Extend = None, **changes: Any
 ) -> list[Path]:
     """Write the program as .nl (with .row and .col), .gms, or if it is linear .lp or .mps. Returns the files."""
     from formulations.analysis.exporting import export_program
@@ -144,9 +137,7 @@ def compare(
     return compare_problem(*prepared, *names, both_variants=both_variants, repeat=repeat)
 
 
-def sweep(
-    problem: Any, vary: Mapping[str, Any] | None = None, *, grid: bool = False, **keywords: Any
-) -> Sweep:
+def sweep(problem: Any, vary: Mapping[str, Any] | None = None, *, grid: bool = False, **keywords: Any) -> Sweep:
     """Solve for each value in `vary`: `{"holding_cost": "-50%,+50%", "setup_cost": [250, 500]}`.
 
     Parameters change one at a time, or with `grid` in every combination. Without `vary`, all are ranked

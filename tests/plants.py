@@ -12,14 +12,7 @@ from formulations.models import find_model
 from formulations.reports.catalogue import starter_dict
 
 ROOT = Path(__file__).resolve().parent.parent
-SINGLE = [
-    "classic",
-    "periodic-demand",
-    "trend-demand",
-    "screening-salvage",
-    "screening-rework",
-    "deteriorating-rework",
-]
+SINGLE = ["classic", "periodic-demand", "trend-demand", "screening-salvage", "screening-rework", "deteriorating-rework"]
 CYCLIC = ["scrap-capacity", *SINGLE]
 FORMULATIONS = [(name, own.name) for name in CYCLIC for own in find_model(name).formulations if own.exact]
 CLASSIC = {"demand_rate": 1200, "production_rate": 4000, "setup_cost": 90, "holding_cost": 3}

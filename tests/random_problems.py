@@ -101,10 +101,7 @@ def trend_demand(draw):
         "setup_cost": draw.spread(1, 1e4),
         "holding_cost": unit_cost * draw.spread(0.01, 1),
         "unit_cost": unit_cost,
-        **{
-            name: unit_cost * draw.spread(1e-3, 1)
-            for name in ("rework_cost", "disposal_cost", "screening_cost")
-        },
+        **{name: unit_cost * draw.spread(1e-3, 1) for name in ("rework_cost", "disposal_cost", "screening_cost")},
     }
 
 
@@ -211,11 +208,7 @@ def random_problem(model, seed, count=None):
         problem = {"model": model, "products": [INDEPENDENT[model](draw) for _ in range(count or 1)]}
     else:
         products = scrap_capacity(draw, count or int(draw.generator.integers(1, 13)))
-        problem = {
-            "model": model,
-            "products": products,
-            "parameters": {"cycle_setup_cost": draw.spread(1, 1e4)},
-        }
+        problem = {"model": model, "products": products, "parameters": {"cycle_setup_cost": draw.spread(1, 1e4)}}
     return in_other_units(problem, draw.spread(1e-2, 1e6), draw.spread(1e-4, 1e4), draw.spread(1e-3, 1e3))
 
 

@@ -65,9 +65,7 @@ def test_an_error_that_program_and_closed_form_share(monkeypatch):
 
 
 def test_a_plan_that_is_feasible_but_not_the_best(monkeypatch):
-    result = solve_with(
-        monkeypatch, "periodic-demand", lambda block, product: block.periods[product].setub(5)
-    )
+    result = solve_with(monkeypatch, "periodic-demand", lambda block, product: block.periods[product].setub(5))
     assert disagreeing(result) == {"closed_form"}
 
 

@@ -89,8 +89,6 @@ def test_an_interrupted_sweep_keeps_its_finished_rows(epq, monkeypatch, tmp_path
         return honest(problem, options, points)
 
     monkeypatch.setattr(sweeping, "_solve_points", interrupted)
-    done = epq(
-        "sweep", "tomar", "--vary", "holding_cost=1:50:260", "--workers", 1, "--output", tmp_path / "rows.csv"
-    )
+    done = epq("sweep", "tomar", "--vary", "holding_cost=1:50:260", "--workers", 1, "--output", tmp_path / "rows.csv")
     assert done.code == 130 and "125 of 260" in done.out
     assert len((tmp_path / "rows.csv").read_text().splitlines()) == 126

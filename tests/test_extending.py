@@ -26,10 +26,7 @@ def test_a_constraint_and_an_extension_mean_the_same_everywhere(model, formulati
     result = checked(starter(model), formulation=formulation, extend=extend)
     assert result.objective == approx(expected.objective, rel=1e-8)
     assert first(result, "lot_size") <= limit * (1 + 1e-8)
-    assert (result.checks["closed_form"]["role"], result.checks["simulation"]["status"]) == (
-        "bound",
-        "agrees",
-    )
+    assert (result.checks["closed_form"]["role"], result.checks["simulation"]["status"]) == ("bound", "agrees")
 
 
 @pytest.mark.parametrize("relation", ["<=", ">=", "=="])
@@ -48,9 +45,7 @@ def test_a_constraint_and_an_extension_mean_the_same_everywhere(model, formulati
 def test_shadow_prices_match_finite_differences(model, solver, relation):
     limit = lot_of(model) * (1.2 if relation == ">=" else 0.8)
     low, middle, high = (
-        checked(
-            starter(model), solver=solver, constraints={"c": f"lot_size['A'] {relation} {limit * factor}"}
-        )
+        checked(starter(model), solver=solver, constraints={"c": f"lot_size['A'] {relation} {limit * factor}"})
         for factor in (0.999, 1, 1.001)
     )
     row = middle.to_dict()["constraints"]["c"]
@@ -131,9 +126,7 @@ def test_fixing_everything_costs_todays_plan(model):
     fix = {}
     for name, *_ in best.problem.model.decisions:
         whole = best.problem.model.quantities[name].whole
-        fix[name] = {
-            product: value + 1 if whole else 0.7 * value for product, value in best.products[name].items()
-        }
+        fix[name] = {product: value + 1 if whole else 0.7 * value for product, value in best.products[name].items()}
     result = checked(starter(model), fix=fix)
     assert result.values["saving"] == approx(abs(result.objective - best.objective))
     assert result.values["saving"] > 0
@@ -158,9 +151,7 @@ def test_a_decided_parameter_beats_every_value_on_a_grid(model, name, low, high)
     assert low <= first(result, name) <= high
     grid = formulations.sweep(starter(model), {name: f"{low}:{high}:13"}, solver="closed-form")
     direction = result.problem.model.direction
-    assert direction * result.objective <= (direction * grid.table.objective).min() + 1e-8 * abs(
-        result.objective
-    )
+    assert direction * result.objective <= (direction * grid.table.objective).min() + 1e-8 * abs(result.objective)
 
 
 @pytest.mark.parametrize("model", CYCLIC)
@@ -174,18 +165,12 @@ def test_lots_in_whole_packs(model):
 
 def test_the_best_whole_pack():
     result = checked(classic(parameters={"lot_multiple": 100}))
-    assert result.objective == approx(
-        min(90 * 1200 / lot + 3 * 0.7 * lot / 2 for lot in range(100, 900, 100))
-    )
+    assert result.objective == approx(min(90 * 1200 / lot + 3 * 0.7 * lot / 2 for lot in range(100, 900, 100)))
     assert result.status == "optimal"
 
 
 def test_a_conflict_is_minimal_and_says_how_far_to_move():
-    constraints = {
-        "harmless": "lot_size <= 1e6",
-        "shelf_life": "cycle_time <= 0.04",
-        "also": "sum(lot_size) >= 1",
-    }
+    constraints = {"harmless": "lot_size <= 1e6", "shelf_life": "cycle_time <= 0.04", "also": "sum(lot_size) >= 1"}
     result = formulations.solve("taleizadeh-uniform", constraints=constraints)
     assert result.exit_code == 3
     assert {entry["name"] for entry in result.conflict} == {"shelf_life", "capacity"}
@@ -205,9 +190,7 @@ def test_a_conflict_is_proven_in_every_model(model):
 
 
 def test_no_whole_number_between_two_limits():
-    assert (
-        formulations.solve("sadeghi", constraints={"between": "3.2 <= periods <= 3.8"}).status == "infeasible"
-    )
+    assert formulations.solve("sadeghi", constraints={"between": "3.2 <= periods <= 3.8"}).status == "infeasible"
 
 
 def test_a_local_solvers_failure_is_no_proof():
@@ -221,9 +204,7 @@ def test_a_local_solvers_failure_is_no_proof():
 def test_an_extension_adds_variables_and_costs_and_reads_own_numbers():
     def extend(block):
         block.rented = pyo.Var(block.products, domain=pyo.NonNegativeReals)
-        block.room = pyo.Constraint(
-            block.products, rule=lambda m, j: m.peak_inventory[j] - m.rented[j] <= 100
-        )
+        block.room = pyo.Constraint(block.products, rule=lambda m, j: m.peak_inventory[j] - m.rented[j] <= 100)
         block.extra_costs["rent"] = block.rent * sum(block.rented.values())
 
     result = checked(classic(parameters={"rent": 2}), extend=extend)

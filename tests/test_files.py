@@ -13,9 +13,7 @@ import formulations
 from formulations.inputs import tables
 
 HEADER = "name,demand_rate,production_rate,setup_cost,holding_cost"
-CLEAN = (
-    f"{HEADER}\nGehäuse,1200,4000.5,90,0.25\n007,2500,9000,1234.5,3\nNA,800,3000,75,2\n1E5,900,3500,60,1.5\n"
-)
+CLEAN = f"{HEADER}\nGehäuse,1200,4000.5,90,0.25\n007,2500,9000,1234.5,3\nNA,800,3000,75,2\n1E5,900,3500,60,1.5\n"
 NAMES = ["Gehäuse", "007", "NA", "1E5"]
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
@@ -103,9 +101,7 @@ def test_a_defect_fraction_of_five(tmp_path):
     table = "name,demand,production rate,holding cost,{}\nA,10,90,1,5\n"
     assert "write 5% or 0.05" in refusal(tmp_path, table.format("scrap"), model="scrap-capacity")
     for header in ("Scrap %", "Scrap rate (%)", "% defective"):
-        assert (
-            read(tmp_path, table.format(header), model="scrap-capacity").products.defect_fraction["A"] == 0.05
-        )
+        assert read(tmp_path, table.format(header), model="scrap-capacity").products.defect_fraction["A"] == 0.05
 
 
 def test_mapping_ignoring_and_unused_columns(tmp_path):
@@ -177,16 +173,17 @@ def test_limits_on_size(tmp_path, monkeypatch):
 
 
 def test_units_and_the_calendar(tmp_path):
-    content = "name,Demand per week,production_rate,Setup time (min),unit_cost,Shelf life (days)\nA,400,25/h,90,10,24\nB,100/day,96000,2 h,10,6 weeks\n"
+    content = "name,Demand per week,production_rate,Setup time (min),unit_cost,Shelf life (days)\n"
+    content += "A,400,25/h,90,10,24\nB,100/day,96000,2 h,10,6 weeks\n"
     calendar = {"hours_per_day": 16, "days_per_week": 5, "weeks_per_year": 48}
     problem = read(
         tmp_path, content, model="scrap-capacity", time_unit="year", calendar=calendar,
-        parameters={"carrying_rate": "2% per month"}, constraints={"fresh": "cycle_time <= shelf_life"}, fix={"cycle_time": "4 weeks"},
+        parameters={"carrying_rate": "2% per month"}, constraints={"fresh": "cycle_time <= shelf_life"},
+        fix={"cycle_time": "4 weeks"},
     )  # fmt: skip
     columns = ["demand_rate", "production_rate", "setup_time", "holding_cost", "shelf_life"]
     np.testing.assert_allclose(
-        problem.products[columns],
-        [[19200, 96000, 1.5 / 3840, 2.4, 0.1], [24000, 96000, 2 / 3840, 2.4, 0.125]],
+        problem.products[columns], [[19200, 96000, 1.5 / 3840, 2.4, 0.1], [24000, 96000, 2 / 3840, 2.4, 0.125]]
     )
     assert checked(problem).values["cycle_time"] == pytest.approx(1 / 12)
     assert not problem.notes
@@ -290,17 +287,12 @@ def test_bad_problem_files(tmp_path, name, text, words):
 
 
 def test_data_frames():
-    frame = pd.DataFrame(
-        [{**CLASSIC, "backorder_cost": np.nan}, {**CLASSIC, "backorder_cost": 6}], index=["A", "B"]
-    )
+    frame = pd.DataFrame([{**CLASSIC, "backorder_cost": np.nan}, {**CLASSIC, "backorder_cost": 6}], index=["A", "B"])
     result = checked(frame, model="classic")
     assert list(result.products.index) == ["A", "B"]
     assert list(result.products.max_backorder > 0) == [False, True]
     loaded = formulations.load("taleizadeh-normal")
-    assert (
-        checked(loaded.products, model="scrap-capacity", variant="published").objective
-        == checked(loaded).objective
-    )
+    assert checked(loaded.products, model="scrap-capacity", variant="published").objective == checked(loaded).objective
 
 
 def test_format_1_keeps_its_meaning():
@@ -311,11 +303,7 @@ def test_format_1_keeps_its_meaning():
             return all(holds(value, now[key]) for key, value in saved.items())
         if isinstance(saved, list):
             return all(holds(*pair) for pair in zip(saved, now, strict=True))
-        return (
-            now == pytest.approx(saved, rel=1e-6, abs=1e-6)
-            if isinstance(saved, float)
-            else type(now) is type(saved)
-        )
+        return now == pytest.approx(saved, rel=1e-6, abs=1e-6) if isinstance(saved, float) else type(now) is type(saved)
 
     folder = ROOT / "tests" / "format_1"
     saved = json.loads((folder / "result.json").read_text())

@@ -46,22 +46,17 @@ def test_tomars_printed_costs_have_b_squared():
     ):
         p = example(name)["parameters"]
         a, b, x, scrap, h = (
-            p[key]
-            for key in ("demand_rate", "demand_growth", "defect_fraction", "scrap_share", "holding_cost")
+            p[key] for key in ("demand_rate", "demand_growth", "defect_fraction", "scrap_share", "holding_cost")
         )
         made = p["production_rate"] * run_time
         usable = (1 - scrap * x) * made
         cycle = (math.sqrt(a * a + 2 * b * usable) - a) / b
         per_unit = (
-            p["unit_cost"]
-            + p["screening_cost"]
-            + x * ((1 - scrap) * p["rework_cost"] + scrap * p["disposal_cost"])
+            p["unit_cost"] + p["screening_cost"] + x * ((1 - scrap) * p["rework_cost"] + scrap * p["disposal_cost"])
         )
         rest = p["setup_cost"] + per_unit * made + h * usable * (cycle - run_time / 2) - h * a * cycle**2 / 2
         assert (rest - h * b**2 * cycle**3 / 6) / cycle == approx(printed, abs=0.15)
-        assert (rest - h * b * cycle**3 / 6) / cycle == approx(
-            checked(name, fix={"run_time": run_time}).objective
-        )
+        assert (rest - h * b * cycle**3 / 6) / cycle == approx(checked(name, fix={"run_time": run_time}).objective)
 
 
 def test_ozturks_second_example_runs_short():
@@ -69,13 +64,8 @@ def test_ozturks_second_example_runs_short():
     result = formulations.solve("ozturk-rework", variant="corrected")
     assert result.status == "infeasible"
     mend = float(re.search(r"rework_rate must be ([\d.]+)", result.message)[1])
-    assert (
-        checked("ozturk-rework", variant="corrected", parameters={"rework_rate": mend * 1.0001}).status
-        == "optimal"
-    )
-    assert not formulations.solve(
-        "ozturk-rework", variant="corrected", parameters={"rework_rate": mend * 0.999}
-    ).ok
+    assert checked("ozturk-rework", variant="corrected", parameters={"rework_rate": mend * 1.0001}).status == "optimal"
+    assert not formulations.solve("ozturk-rework", variant="corrected", parameters={"rework_rate": mend * 0.999}).ok
     safe = checked("ozturk-rework", variant="corrected", parameters={"rework_rate": 482.3})
     assert not any("run short" in warning for warning in safe.warnings)
 
@@ -86,9 +76,7 @@ def test_jawlas_printed_plan():
 
 
 def test_income_from_defects_drives_a_run_to_capacity():
-    result = checked(
-        "sadeghi", parameters={"reliability_decay": 0.5, "holding_cost": 5}, formulation="full-space"
-    )
+    result = checked("sadeghi", parameters={"reliability_decay": 0.5, "holding_cost": 5}, formulation="full-space")
     assert first(result, "periods") == 119
     assert any("capacity limit" in warning for warning in result.warnings)
 
@@ -105,10 +93,8 @@ def test_the_audit_and_the_totals_in_the_docs():
     assert (table.cause[table["class"] == "explained"] != "").all()
     optima = table[table.paper.str.startswith("Jawla") & table.figure.isin(["n", "T_1", "TAP"])]
     assert set(optima["class"]) == {"unexplained"}
-    sentence = (
-        "{reproduced} are reproduced, {explained} are explained and {unexplained} are unexplained".format(
-            **totals
-        )
+    sentence = "{reproduced} are reproduced, {explained} are explained and {unexplained} are unexplained".format(
+        **totals
     )
     assert sentence in " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
     for paper, own in table.groupby("paper"):

@@ -24,9 +24,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if any("epq " in text for text in blocks(page, ""))],
-    ids=lambda page: page.name,
+    "page", [page for page in PAGES if any("epq " in text for text in blocks(page, ""))], ids=lambda page: page.name
 )
 def test_the_commands_in_the_docs_work_as_written(page, epq, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -42,9 +40,7 @@ def test_the_commands_in_the_docs_work_as_written(page, epq, tmp_path, monkeypat
         assert figures and [figure for figure in figures if figure not in printed] == []
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("".join(blocks(page, "python")), {})
@@ -59,21 +55,15 @@ def test_links_lead_somewhere(page):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE) if anchor else []
-        assert not anchor or anchor in [
-            re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings
-        ]
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings]
 
 
 def test_the_models_pages_are_current():
-    specification = importlib.util.spec_from_file_location(
-        "update_tables", ROOT / "docs" / "update_tables.py"
-    )
+    specification = importlib.util.spec_from_file_location("update_tables", ROOT / "docs" / "update_tables.py")
     module = importlib.util.module_from_spec(specification)
     specification.loader.exec_module(module)
     for name in model_names():
-        assert (ROOT / "docs" / "models" / f"{name}.md").read_text(encoding="utf-8") == module.current_page(
-            name
-        )
+        assert (ROOT / "docs" / "models" / f"{name}.md").read_text(encoding="utf-8") == module.current_page(name)
 
 
 def test_every_bundled_example_loads():
@@ -121,17 +111,9 @@ def test_a_model_in_the_users_own_file(tmp_path):
 
 def test_the_conda_environment_is_in_step():
     listed = {
-        own
-        for own in yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-        if isinstance(own, str)
+        own for own in yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"] if isinstance(own, str)
     }
-    assert listed == {
-        *PROJECT["dependencies"],
-        f"python{PROJECT['requires-python']}",
-        "ipopt",
-        "coin-or-bonmin",
-        "pip",
-    }
+    assert listed == {*PROJECT["dependencies"], f"python{PROJECT['requires-python']}", "ipopt", "coin-or-bonmin", "pip"}
 
 
 def test_every_dependency_is_pinned():
@@ -139,9 +121,6 @@ def test_every_dependency_is_pinned():
         line.partition("==")[0].lower().replace("_", "-")
         for line in (ROOT / "constraints.txt").read_text().splitlines()
     }
-    wanted = [
-        *PROJECT["dependencies"],
-        *(own for extra in PROJECT["optional-dependencies"].values() for own in extra),
-    ]
+    wanted = [*PROJECT["dependencies"], *(own for extra in PROJECT["optional-dependencies"].values() for own in extra)]
     assert {re.match(r"[\w-]+", own)[0] for own in wanted} - pinned == {PROJECT["name"]}
     assert PROJECT["version"] == formulations.__version__

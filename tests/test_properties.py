@@ -21,9 +21,7 @@ def test_the_three_answers_agree_and_nothing_nearby_is_better(model, seed):
     assert best_gain_nearby(result) < 1e-7
 
 
-@pytest.mark.parametrize(
-    "factors", [{"time": 365 * 86400}, {"unit": 1e-6}, {"time": 1e-3, "unit": 1e5, "money": 1e-4}]
-)
+@pytest.mark.parametrize("factors", [{"time": 365 * 86400}, {"unit": 1e-6}, {"time": 1e-3, "unit": 1e5, "money": 1e-4}])
 @pytest.mark.parametrize("model", CYCLIC)
 def test_units_change_no_plan(model, factors):
     problem = random_problem(model, 11)
@@ -64,20 +62,8 @@ WITHOUT_DEFECTS = {
     ),
     "deteriorating-rework": (
         {
-            **{
-                "demand_scale": 1200,
-                "price_elasticity": 0,
-                "price": 9,
-                "production_rate": 4000,
-                "rework_rate": 2000,
-            },
-            **{
-                "material_cost": 5,
-                "labour_cost": 0,
-                "tooling_cost": 0,
-                "setup_cost": 90,
-                "rework_setup_cost": 0,
-            },
+            **{"demand_scale": 1200, "price_elasticity": 0, "price": 9, "production_rate": 4000, "rework_rate": 2000},
+            **{"material_cost": 5, "labour_cost": 0, "tooling_cost": 0, "setup_cost": 90, "rework_setup_cost": 0},
             **{"deterioration_cost": 1, "holding_cost": 3, "rework_holding_cost": 2},
         },
         ["defect_fraction", "deterioration_rate", "discount_rate"],
@@ -86,14 +72,11 @@ WITHOUT_DEFECTS = {
 
 
 @pytest.mark.parametrize("small", [0.0, 1e-9])
-@pytest.mark.parametrize(
-    ("model", "formulation"), [pair for pair in FORMULATIONS if pair[0] in WITHOUT_DEFECTS]
-)
+@pytest.mark.parametrize(("model", "formulation"), [pair for pair in FORMULATIONS if pair[0] in WITHOUT_DEFECTS])
 def test_without_defects_a_model_is_the_classic_one(model, formulation, small):
     parameters, vanishing = WITHOUT_DEFECTS[model]
     result = checked(
-        {"model": model, "parameters": {**parameters, **dict.fromkeys(vanishing, small)}},
-        formulation=formulation,
+        {"model": model, "parameters": {**parameters, **dict.fromkeys(vanishing, small)}}, formulation=formulation
     )
     assert first(result, "lot_size") == approx((2 * 90 * 1200 / (3 * 0.7)) ** 0.5, rel=1e-6)
 
@@ -103,18 +86,14 @@ def test_without_defects_a_model_is_the_classic_one(model, formulation, small):
     [
         ("periodic-demand", "reliability_decay"),
         *(("trend-demand", name) for name in ("demand_growth", "defect_fraction", "scrap_share")),
-        *(
-            ("deteriorating-rework", name)
-            for name in ("deterioration_rate", "discount_rate", "defect_fraction")
-        ),
+        *(("deteriorating-rework", name) for name in ("deterioration_rate", "discount_rate", "defect_fraction")),
     ],
 )
 @pytest.mark.parametrize("variant", ["corrected", "published"])
 def test_each_limit_is_continuous(model, name, variant):
     unpreserved = {"preservation_effect": 0} if name == "deterioration_rate" else {}
     at_zero, near = (
-        checked(starter(model), variant=variant, parameters={name: value, **unpreserved})
-        for value in (0, 1e-9)
+        checked(starter(model), variant=variant, parameters={name: value, **unpreserved}) for value in (0, 1e-9)
     )
     assert near.objective == approx(at_zero.objective, rel=1e-7)
 

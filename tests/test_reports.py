@@ -99,8 +99,7 @@ def test_names_stay_text(tmp_path):
     for suffix in (".csv", ".xlsx"):
         result.save(tmp_path / f"plan{suffix}")
     names = [
-        row["name"]
-        for row in csv.DictReader(io.StringIO((tmp_path / "plan.csv").read_text(encoding="utf-8-sig")))
+        row["name"] for row in csv.DictReader(io.StringIO((tmp_path / "plan.csv").read_text(encoding="utf-8-sig")))
     ]
     assert (names[0], names[4], names[6]) == ("'" + AWKWARD[0], "007", "'@sum")
     sheet = openpyxl.load_workbook(tmp_path / "plan.xlsx")["Plan"]
@@ -172,9 +171,7 @@ def in_chromium(page):
     if not browser:
         assert not os.environ.get("CI"), "CI must have Chromium"
         pytest.skip("needs Chromium")
-    page.write_text(
-        re.sub(r"<meta http-equiv[^>]*>", PROBE, page.read_text(encoding="utf-8")), encoding="utf-8"
-    )
+    page.write_text(re.sub(r"<meta http-equiv[^>]*>", PROBE, page.read_text(encoding="utf-8")), encoding="utf-8")
     flags = [
         "--headless",
         "--disable-gpu",
@@ -201,16 +198,10 @@ def in_chromium(page):
     ("make", "pictures", "words"),
     [
         (lambda: checked(awkward_plant()), 3, AWKWARD[1]),
-        (
-            lambda: checked(random_problem("scrap-capacity", 1, count=10_000), solver="closed-form"),
-            3,
-            "9960 more rows",
-        ),
+        (lambda: checked(random_problem("scrap-capacity", 1, count=10_000), solver="closed-form"), 3, "9960 more rows"),
         (lambda: checked("mallya", sequence=["P1", "P2", "P3", "P1", "P4", "P5"]), 2, "Schedule"),
         (
-            lambda: formulations.sweep(
-                "tomar", {"holding_cost": [1, 2], "production_rate": [100, 500]}, grid=True
-            ),
+            lambda: formulations.sweep("tomar", {"holding_cost": [1, 2], "production_rate": [100, 500]}, grid=True),
             4,
             "infeasible",
         ),
@@ -234,7 +225,8 @@ def test_a_progress_bar_on_a_terminal_only():
     import pty
     import termios
 
-    script = "import time; from formulations.reports.progress import progress_bar\nwith progress_bar(2, 'points', True) as advance: time.sleep(0.6); advance(1)"
+    script = "import time; from formulations.reports.progress import progress_bar\n"
+    script += "with progress_bar(2, 'points', True) as advance: time.sleep(0.6); advance(1)"
     reading, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
     subprocess.run([sys.executable, "-c", script], stderr=terminal, cwd=ROOT, check=True)

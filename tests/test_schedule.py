@@ -46,8 +46,7 @@ def replayed_cost(result):
 
 
 @pytest.mark.parametrize(
-    ("name", "common", "known", "bound"),
-    [("bomberger", 41.166, 32.071, 31.621), ("mallya", 64.036, 60.911, 57.726)],
+    ("name", "common", "known", "bound"), [("bomberger", 41.166, 32.071, 31.621), ("mallya", 64.036, 60.911, 57.726)]
 )
 def test_the_classic_instances_beat_the_best_known(name, common, known, bound):
     result = solved(name)
@@ -106,8 +105,7 @@ def test_constraints():
     free = checked(plant)
     peak, cycle = 0.6 * free.products.peak_inventory.sum(), 0.5 * free.products.cycle_time["P1"]
     result = checked(
-        plant,
-        constraints={"space": f"sum(peak_inventory) <= {peak}", "fresh": f"cycle_time['P1'] <= {cycle}"},
+        plant, constraints={"space": f"sum(peak_inventory) <= {peak}", "fresh": f"cycle_time['P1'] <= {cycle}"}
     )
     assert result.products.peak_inventory.sum() <= peak * (1 + 1e-7)
     assert result.products.cycle_time["P1"] <= cycle * (1 + 1e-7)
@@ -122,9 +120,7 @@ def test_a_conflict_with_the_machines_time():
 
 
 def test_the_table_of_scrap_capacity():
-    result = checked(
-        "taleizadeh-uniform", model="lot-schedule", formulation="sequence", parameters={"setup_cost": 90}
-    )
+    result = checked("taleizadeh-uniform", model="lot-schedule", formulation="sequence", parameters={"setup_cost": 90})
     assert sum("plans no shortages" in warning for warning in result.warnings) == 1
     assert any("lot-schedule" in warning for warning in checked("bomberger", model="scrap-capacity").warnings)
     assert not any("lot-schedule" in warning for warning in checked("taleizadeh-uniform").warnings)
@@ -132,12 +128,7 @@ def test_the_table_of_scrap_capacity():
 
 @pytest.mark.parametrize(
     "changes",
-    [
-        {"setup_cost": 0},
-        {"setup_time": 0},
-        {"holding_cost['A']": 0},
-        {"setup_cost['A']": 0, "setup_time['A']": 0},
-    ],
+    [{"setup_cost": 0}, {"setup_time": 0}, {"holding_cost['A']": 0}, {"setup_cost['A']": 0, "setup_time['A']": 0}],
 )
 def test_costs_of_zero(changes):
     result = checked(starter("lot-schedule"), parameters=changes)

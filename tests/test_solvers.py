@@ -62,10 +62,7 @@ def test_plugin_options_statuses_and_logs(capsys):
     assert solver.solve(model, options={"no_such_option": 1}).solver.status == pyo.SolverStatus.error
     model.impossible = pyo.Constraint(expr=sum(model.x.values()) >= 30)
     for name in ("casadi_ipopt", "casadi_bonmin"):
-        assert (
-            pyo.SolverFactory(name).solve(model).solver.termination_condition
-            == pyo.TerminationCondition.infeasible
-        )
+        assert pyo.SolverFactory(name).solve(model).solver.termination_condition == pyo.TerminationCondition.infeasible
 
 
 @pytest.mark.parametrize("place", ["PATH", "IDAES_DATA"])
@@ -80,9 +77,7 @@ def test_an_executable_is_found_and_gives_prices(tmp_path, monkeypatch, place):
     problem = classic(constraints={"small": "lot_size <= 200"})
     result, expected = checked(problem, solver="ipopt-executable"), checked(problem)
     assert result.solver == "ipopt-executable"
-    assert result.constraints.shadow_price["small"] == approx(
-        expected.constraints.shadow_price["small"], rel=1e-5
-    )
+    assert result.constraints.shadow_price["small"] == approx(expected.constraints.shadow_price["small"], rel=1e-5)
 
 
 def test_solvers_shows_what_works(epq):
@@ -135,9 +130,7 @@ def test_a_solver_runs_where_python_cannot_fork(monkeypatch):
 
 
 def test_a_long_scip_solve_returns_its_best_plan():
-    result = formulations.solve(
-        starter("deteriorating-rework"), solver="scip", time_limit=6, formulation="disjunctive"
-    )
+    result = formulations.solve(starter("deteriorating-rework"), solver="scip", time_limit=6, formulation="disjunctive")
     assert result.objective == approx(checked(starter("deteriorating-rework")).objective, rel=0.02)
 
 
@@ -153,9 +146,7 @@ def test_an_interrupt_leaves_no_process_behind(interrupt):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    while not (
-        children := [own for own in parent.children(recursive=True) if sum(own.cpu_times()[:2]) > 0.3]
-    ):
+    while not (children := [own for own in parent.children(recursive=True) if sum(own.cpu_times()[:2]) > 0.3]):
         assert parent.poll() is None
         time.sleep(0.05)
     parent.send_signal(interrupt)

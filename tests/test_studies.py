@@ -36,9 +36,7 @@ def test_approximations_are_marked_with_their_true_objective(epq):
     )
     runs = done.json()["runs"]
     assert [(run["variant"], run["kind"]) for run in runs] == [
-        (variant, kind)
-        for variant in ("corrected", "published")
-        for kind in ("exact", "relaxation", "approximation")
+        (variant, kind) for variant in ("corrected", "published") for kind in ("exact", "relaxation", "approximation")
     ]
     assert runs[2]["objective"] > runs[2]["true_objective"] == approx(runs[0]["objective"])
 
@@ -59,10 +57,7 @@ def test_a_failure_is_one_row(monkeypatch):
 def test_a_sweep_equals_solving_each_point(model):
     constraints = {"c": "lot_size <= 2000"}
     found = formulations.sweep(
-        starter(model),
-        {"holding_cost": "1:9:3", "setup_cost": [100, 700]},
-        grid=True,
-        constraints=constraints,
+        starter(model), {"holding_cost": "1:9:3", "setup_cost": [100, 700]}, grid=True, constraints=constraints
     )
     points = [{"holding_cost": h, "setup_cost": a} for h in (1, 5, 9) for a in (100, 700)]
     assert [run["varied"] for run in found.to_dict()["runs"]] == points
@@ -92,9 +87,7 @@ def test_percentages_and_points_without_a_plan(epq):
 
 def test_what_else_can_be_varied():
     problem = classic(2, parameters={"room": 400}, constraints={"space": "sum(lot_size) <= room"})
-    table = formulations.sweep(
-        problem, {"room": [300], "lot_size['P1']": [120], "demand_rate['P2']": "+100%"}
-    ).table
+    table = formulations.sweep(problem, {"room": [300], "lot_size['P1']": [120], "demand_rate['P2']": "+100%"}).table
     assert list(table.total_lot_size) == approx([300, 400, 400])
     assert table.objective[1] == approx(checked(problem, fix={"lot_size": {"P1": 120}}).objective)
     assert table.objective[2] == approx(checked(problem, parameters={"demand_rate['P2']": 2600}).objective)
@@ -126,9 +119,7 @@ def test_without_vary_all_parameters_are_ranked():
     assert ranking.effect.is_monotonic_decreasing or ranking.effect.round(10).is_monotonic_decreasing
 
 
-@pytest.mark.parametrize(
-    "defects", ["uniform(0, 0.1)", "beta(2, 40)", "normal(0.05, 0.04)", "observed(0.01, 0.2)"]
-)
+@pytest.mark.parametrize("defects", ["uniform(0, 0.1)", "beta(2, 40)", "normal(0.05, 0.04)", "observed(0.01, 0.2)"])
 @pytest.mark.parametrize("model", ["screening-salvage", "screening-rework"])
 def test_the_simulated_mean_is_the_expected_profit(model, defects):
     risk = formulations.risk(
@@ -139,11 +130,7 @@ def test_the_simulated_mean_is_the_expected_profit(model, defects):
     )
     mean = risk.estimates["mean"]
     assert risk.checks["expected_value"]["status"] == "agrees"
-    assert (
-        abs(mean["estimate"] - risk.result.objective)
-        < mean["high"] - mean["low"]
-        < 1e-3 * risk.result.objective
-    )
+    assert abs(mean["estimate"] - risk.result.objective) < mean["high"] - mean["low"] < 1e-3 * risk.result.objective
 
 
 def test_the_interval_of_the_mean_covers_it_about_95_times_in_100():
@@ -151,10 +138,7 @@ def test_the_interval_of_the_mean_covers_it_about_95_times_in_100():
     risks = [formulations.risk(problem, solver="closed-form", cycles=400, seed=seed) for seed in range(200)]
     assert (
         180
-        <= sum(
-            own.estimates["mean"]["low"] <= own.result.objective <= own.estimates["mean"]["high"]
-            for own in risks
-        )
+        <= sum(own.estimates["mean"]["low"] <= own.result.objective <= own.estimates["mean"]["high"] for own in risks)
         <= 198
     )
 
@@ -177,8 +161,7 @@ def test_an_exported_nl_file_solves_again(tmp_path):
     )
     assert {path.suffix for path in files} == {".nl", ".row", ".col"}
     assert (
-        "space" in (tmp_path / "plant.row").read_text()
-        and "max_backorder[P1]" in (tmp_path / "plant.col").read_text()
+        "space" in (tmp_path / "plant.row").read_text() and "max_backorder[P1]" in (tmp_path / "plant.col").read_text()
     )
     program = casadi.NlpBuilder()
     program.import_nl(str(tmp_path / "plant.nl"))

@@ -66,15 +66,18 @@ def as_printed(value: float, printed: str) -> bool:
     return -0.5 * unit * (1 + 1e-6) <= beyond < unit * (1 - 1e-6)
 
 
-def _is_explained(
-    ours: float, printed: str, cause: Mapping[str, Any], calculate: Callable[[str], float]
-) -> bool:
-    """A cause counts only while the numbers bear it out."""
+def _measured(function: Callable[..., Any], row: Row, reference: Row | None, *more: str) -> float:
+    """A figure of a row; or, given a reference, its change in percent."""
+    value = float(np.ravel(function(row, *more))[0])
+    return 100 * (value / function(reference, *more) - 1) if reference else value
+
+
+def _is_explained(value: float, printed: str, cause: Mapping[str, Any]) -> bool:
+    """A cause counts only while the numbers bear it out. `value` is its calculation's, or else ours."""
     if "should_be" in cause:
-        return as_printed(ours, cause["should_be"])
-    theirs = calculate(cause["calculation"]) if "calculation" in cause else ours
+        return as_printed(value, cause["should_be"])
     tolerance = cause.get("absolute", 0.0) + cause.get("relative", 0.0) * abs(float(printed))
-    return as_printed(theirs, printed) or abs(theirs - float(printed)) <= tolerance
+    return as_printed(value, printed) or abs(value - float(printed)) <= tolerance
 
 
 def _problem_of(base: Problem, table: Mapping[str, Any], key: str) -> Problem:
@@ -90,28 +93,19 @@ def _figures(paper: Paper, causes: Mapping[str, Any], table: Mapping[str, Any]) 
     for (key, *cells), problem, result in zip(
         keyed, problems, solve_problems(problems, Options(workers=1), Clock()), strict=True
     ):
-        entries = {
-            name: cell.partition(" ")[::2] for name, cell in zip(table["figures"], cells, strict=False)
-        }
+        entries = {name: cell.partition(" ")[::2] for name, cell in zip(table["figures"], cells, strict=False)}
         product = base.names.index(key if by == "product" else table.get("product", base.names[0]))
         row = Row(
-            problem,
-            product,
-            {name: float(text) for name, (text, _) in entries.items() if text != INFEASIBLE},
-            result,
+            problem, product, {name: float(text) for name, (text, _) in entries.items() if text != INFEASIBLE}, result
         )
-
-        def measure(function: Callable[..., Any], *more: str, row: Row = row) -> float:
-            value = float(np.ravel(function(row, *more))[0])
-            return 100 * (value / function(reference, *more) - 1) if reference else value
-
         for name, (printed, mark) in entries.items():
-            ours, cause = measure(paper.figures[name]), causes.get(mark)
+            cause = causes.get(mark, {})
+            ours = theirs = _measured(paper.figures[name], row, reference)
+            if "calculation" in cause:
+                theirs = _measured(paper.calculations[cause["calculation"]], row, reference, name)
             # No plan for another reason than infeasibility must not pass for a printed "infeasible".
             is_same = as_printed(ours, printed) and result.exit_code != 4
-            holds = cause and _is_explained(
-                ours, printed, cause, lambda own, name=name: measure(paper.calculations[own], name)
-            )  # type: ignore[misc]
+            holds = cause and _is_explained(theirs, printed, cause)
             found = "reproduced" if is_same else "explained" if holds else "unexplained"
             yield {
                 "where": table["where"],
@@ -135,8 +129,7 @@ def audit(paper: str | None, progress: bool) -> Audit:
             document = tomllib.loads((data_folder() / "printed" / f"{name}.toml").read_text(encoding="utf-8"))
             for table in document["tables"]:
                 figures += [
-                    {"paper": document["paper"], **own}
-                    for own in _figures(PAPERS[name], document["causes"], table)
+                    {"paper": document["paper"], **own} for own in _figures(PAPERS[name], document["causes"], table)
                 ]
             advance(1)
     return Audit(figures)

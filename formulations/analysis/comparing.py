@@ -64,9 +64,7 @@ def _timed(problem: Problem, options: Options, repeat: int) -> Result:
     except InputError:
         raise
     except Exception as error:
-        return Result(
-            problem, options.formulation or "", options.solver, "failed", f"{type(error).__name__}: {error}"
-        )
+        return Result(problem, options.formulation or "", options.solver, "failed", f"{type(error).__name__}: {error}")
     runs += [solve_problem(problem, options) for _ in range(repeat - 1 if runs[0].ok else 0)]
     for key in TIMINGS if repeat > 1 else ():
         runs[0].statistics[key] = statistics.median(run.statistics.get(key, run.seconds) for run in runs)
@@ -101,9 +99,7 @@ def _formulation_runs(
             continue
         count += 1
         if result.formulation != options.formulation:
-            skipped.append(
-                f"{options.formulation} is left out: it has optimised away what your additions may need."
-            )
+            skipped.append(f"{options.formulation} is left out: it has optimised away what your additions may need.")
             return
         yield result, _kind(result)
     skipped += [f"{options.formulation} is left out: {cause}." for cause in causes[-1:] if not count]
@@ -119,9 +115,7 @@ def _decision_difference(run: Result, best: Result) -> float:
             size = np.abs(best._columns[name])
             if name in model.quantities and model.quantities[name].unit == "units":
                 size = np.maximum(size, best._columns["lot_size"])
-            differences.append(
-                np.max(np.abs(run._columns[name] - best._columns[name]) / np.where(size > 0, size, 1))
-            )
+            differences.append(np.max(np.abs(run._columns[name] - best._columns[name]) / np.where(size > 0, size, 1)))
     return float(max(differences))
 
 
@@ -134,24 +128,20 @@ def _rows(runs: list[tuple[Result, str]]) -> Iterator[dict[str, Any]]:
     ]
     best = min(plans, key=lambda run: run.problem.model.direction * (run.objective or 0.0), default=None)
     for run, kind in runs:
-        compared = best is not None and best.objective is not None and run.objective is not None
-        gap = (
-            run.problem.model.direction * (run.objective - best.objective) / (abs(best.objective) or 1)
-            if compared
-            else None
-        )  # type: ignore[operator, union-attr, arg-type]
+        gap = difference = None
+        if best and best.objective is not None and run.objective is not None:
+            gap = run.problem.model.direction * (run.objective - best.objective) / (abs(best.objective) or 1)
+            difference = _decision_difference(run, best)
         yield {
             **{"variant": run.variant, "formulation": run.formulation, "solver": run.solver, "kind": kind},
             **{"status": run.status, "checked": run.ok, "objective": run.objective},
             "true_objective": run.checks.get("simulation", {}).get("objective"),
             "gap": gap,
-            "decision_difference": _decision_difference(run, best) if best and compared else None,
+            "decision_difference": difference,
             "proven_bound": run.bound if run.problem.model.search else run.statistics.get("solver_bound"),
             **{key: run.statistics.get(key) for key in SIZES},
             "build_seconds": run.statistics.get("build_seconds"),
-            "solve_seconds": run.seconds
-            if kind == "search"
-            else run.statistics.get("solve_seconds", run.seconds),
+            "solve_seconds": run.seconds if kind == "search" else run.statistics.get("solve_seconds", run.seconds),
         }
 
 
@@ -167,11 +157,7 @@ def compare_problem(
     if repeat < 1:
         raise InputError(f"repeat must be 1 or more, not {repeat}")
     model = problem.model
-    every = (
-        ["sequence"]
-        if "sequence" in problem.settings
-        else [formulation.name for formulation in model.formulations]
-    )
+    every = ["sequence"] if "sequence" in problem.settings else [formulation.name for formulation in model.formulations]
     names = [model.formulation(name).name for name in formulations] or every
     for name in set(solvers) - {"auto", CLOSED_FORM}:
         find_solver(name)
@@ -184,9 +170,7 @@ def compare_problem(
         for own in map(problem.with_variant, variants):
             runs: list[tuple[Result, str]] = []
             for name in names:
-                runs += _formulation_runs(
-                    own, replace(cold, formulation=name), solvers, repeat, comparison.warnings
-                )
+                runs += _formulation_runs(own, replace(cold, formulation=name), solvers, repeat, comparison.warnings)
                 advance(1)
             is_plain = not (problem.is_extended or options.extend or model.search)
             if CLOSED_FORM in solvers or (is_plain and not solvers and not formulations):
@@ -195,7 +179,5 @@ def compare_problem(
             comparison._rows += _rows(runs)
     comparison.warnings = list(dict.fromkeys(comparison.warnings))
     if not comparison.runs:
-        raise InputError(
-            ["no solver that was asked for suits a formulation that was asked for", *comparison.warnings]
-        )
+        raise InputError(["no solver that was asked for suits a formulation that was asked for", *comparison.warnings])
     return comparison

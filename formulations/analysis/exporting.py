@@ -49,7 +49,8 @@ def export_program(problem: Problem, options: Options, path: Path) -> list[Path]
     built, kind = build_whole(problem, options), FORMATS[path.suffix.lower()]
     if kind in ("lp", "mps") and not _is_linear(built.block):
         raise InputError(
-            f"{path}: holds linear programs only, and the formulation {built.recipe.formulation.name} is not one here; use .nl or .gms"
+            f"{path}: holds linear programs only, and the formulation {built.recipe.formulation.name} "
+            "is not one here; use .nl or .gms"
         )
     settings = {"symbolic_solver_labels": True} if kind == "nl" else {"labeler": _Labeler()}
     with tempfile.TemporaryDirectory() as folder:

@@ -47,9 +47,7 @@ class Row:
         return own.with_columns(self.problem.model.prepare(own))
 
     def at(self, **decisions: Any) -> Plan:
-        return self.problem.model.evaluate(
-            self.data, {name: np.atleast_1d(own) for name, own in decisions.items()}
-        )
+        return self.problem.model.evaluate(self.data, {name: np.atleast_1d(own) for name, own in decisions.items()})
 
 
 Figure = Callable[[Row], Any]
@@ -72,9 +70,7 @@ def _without_first_term(row: Row, _: str) -> float:
     """With α from Eq. 33."""
     p, owed = row.problem.data, row.result._columns["max_backorder"]
     good_rate = p.production_rate * (1 - p.defect_fraction)
-    alpha = (
-        (p.backorder_cost + p.holding_cost) * good_rate / (2 * p.demand_rate * (good_rate - p.demand_rate))
-    )
+    alpha = (p.backorder_cost + p.holding_cost) * good_rate / (2 * p.demand_rate * (good_rate - p.demand_rate))
     return row.total - np.sum(alpha * owed**2) / row.value("cycle_time")
 
 
@@ -143,9 +139,7 @@ TOMAR = Paper(
     TOMAR_FIGURES,
     {
         "local_maximum": _local_maximum,
-        "at_printed_run_time": lambda row, name: TOMAR_FIGURES[name](
-            row.at(run_time=row.printed["t_1"]).quantities
-        ),
+        "at_printed_run_time": lambda row, name: TOMAR_FIGURES[name](row.at(run_time=row.printed["t_1"]).quantities),
         "with_b_squared": lambda row, _: _cost_with_b_squared(row, row.printed["t_1"]),
     },
 )
@@ -210,11 +204,7 @@ def _by_series(row: Row, name: str) -> float:
     waits = np.arange(_printed_runs(row)) * (run_time + idle) + idle
     batch = p.production_rate * p.defect_fraction * filled(run_time, rates.defective_decay(p))
     rework = batch * np.sum(1 - rates.defective_decay(p) * waits) / p.rework_rate
-    return {
-        "T_2": idle,
-        "T_3": rework,
-        "T_4": (p.rework_rate / demand - 1) * filled(rework, rates.good_decay(p)),
-    }[name]
+    return {"T_2": idle, "T_3": rework, "T_4": (p.rework_rate / demand - 1) * filled(rework, rates.good_decay(p))}[name]
 
 
 JAWLA = Paper(

@@ -53,9 +53,7 @@ class Risk(Report):
 
     @property
     def exit_code(self) -> int:
-        return self.result.exit_code or 4 * any(
-            check["status"] == "disagrees" for check in self.checks.values()
-        )
+        return self.result.exit_code or 4 * any(check["status"] == "disagrees" for check in self.checks.values())
 
     def to_dict(self) -> dict[str, Any]:
         shares = zip(self.problem.names, self._short_shares.tolist(), strict=False)
@@ -85,9 +83,7 @@ def _share(share: float, count: int) -> Estimate:
 def _spread(objectives: Array) -> dict[str, Estimate]:
     count, squares = len(objectives), (objectives - objectives.mean()) ** 2
     half = Z_95 * squares.std() / math.sqrt(count)
-    found = {
-        "standard_deviation": _interval(*np.sqrt(np.maximum(squares.mean() + half * np.array([0, -1, 1]), 0)))
-    }
+    found = {"standard_deviation": _interval(*np.sqrt(np.maximum(squares.mean() + half * np.array([0, -1, 1]), 0)))}
     for name, share in (("percentile_5", 0.05), ("median", 0.5), ("percentile_95", 0.95)):
         half = Z_95 * math.sqrt(share * (1 - share) / count)
         found[name] = _interval(*np.quantile(objectives, np.clip([share, share - half, share + half], 0, 1)))
@@ -137,11 +133,7 @@ def _simulate(risk: Risk, progress: bool) -> None:
         "overrun_share": _share(min(overruns / risk.cycles, 1.0), risk.cycles),
     }
     expected = result.checks["simulation"]["objective"]
-    check = {
-        "status": "agrees",
-        "objective": expected,
-        "difference": abs(mean - expected) / (abs(expected) or 1),
-    }
+    check = {"status": "agrees", "objective": expected, "difference": abs(mean - expected) / (abs(expected) or 1)}
     if model.shares_machine:
         check |= {
             "status": "not_applicable",
@@ -169,9 +161,7 @@ def _lots_per_cycle(result: Result) -> int:
 def assess(problem: Problem, options: Options, cycles: int | None, seed: int) -> Risk:
     if not problem.model.simulate_lot:
         able = [name for name in model_names() if find_model(name).simulate_lot]
-        raise InputError(
-            f"{problem.model.name} has no random defect fraction; risk works for {', '.join(able)}"
-        )
+        raise InputError(f"{problem.model.name} has no random defect fraction; risk works for {', '.join(able)}")
     if cycles is not None and not FEWEST_CYCLES <= cycles <= MOST_CYCLES:
         raise InputError(f"cycles must be from {FEWEST_CYCLES} to {MOST_CYCLES}, not {cycles}")
     if seed < 0:
@@ -179,9 +169,7 @@ def assess(problem: Problem, options: Options, cycles: int | None, seed: int) ->
     result = solve_problem(problem, options)
     risk = Risk(problem, result, 0, seed, warnings=list(result.warnings))
     if result.objective is not None:
-        risk.cycles = cycles or max(
-            10 * FEWEST_CYCLES, min(USUAL_CYCLES, USUAL_LOTS // _lots_per_cycle(result))
-        )
+        risk.cycles = cycles or max(10 * FEWEST_CYCLES, min(USUAL_CYCLES, USUAL_LOTS // _lots_per_cycle(result)))
         with np.errstate(all="ignore"):
             _simulate(risk, options.progress)
     return risk

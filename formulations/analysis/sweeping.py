@@ -11,14 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from formulations.analysis.variations import (
-    MOST_POINTS,
-    Change,
-    applied,
-    base_column,
-    can_scale,
-    read_changes,
-)
+from formulations.analysis.variations import MOST_POINTS, Change, applied, base_column, can_scale, read_changes
 from formulations.core.errors import InputError
 from formulations.core.problem import Problem
 from formulations.core.report import Report
@@ -103,16 +96,11 @@ class Sweep(Report):
     def _ranking(self) -> list[dict[str, Any]]:
         """Per parameter, the objective at its lowest and highest value, and the largest changes."""
         found = []
-        pairs = [
-            (point[0], run) for point, run in zip(self._points, self.runs, strict=True) if len(point) == 1
-        ]
+        pairs = [(point[0], run) for point, run in zip(self._points, self.runs, strict=True) if len(point) == 1]
         for label, group in itertools.groupby(pairs, key=lambda pair: pair[0].label):
             runs = [run for _, run in group]
             planned = [run for run in runs if run.objective is not None and self.base.objective is not None]
-            lots = [
-                np.max(np.abs(run._columns["lot_size"] / self.base._columns["lot_size"] - 1))
-                for run in planned
-            ]
+            lots = [np.max(np.abs(run._columns["lot_size"] / self.base._columns["lot_size"] - 1)) for run in planned]
             found.append(
                 {
                     "parameter": label,
@@ -123,7 +111,7 @@ class Sweep(Report):
                     "without_plan": sum(run.objective is None for run in runs),
                 }
             )
-        return sorted(found, key=lambda row: -round(row["effect"] or 0.0, 10))  # type: ignore[arg-type, operator]
+        return sorted(found, key=lambda row: -round(row["effect"] or 0.0, 10))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -155,9 +143,7 @@ class Sweep(Report):
 
 
 def _without_plan(problem: Problem, options: Options, status: str, message: str) -> Result:
-    return Result(
-        problem, problem.model.formulation(options.formulation).name, options.solver, status, message
-    )
+    return Result(problem, problem.model.formulation(options.formulation).name, options.solver, status, message)
 
 
 def _solve_points(problem: Problem, options: Options, points: Sequence[Point]) -> list[Result]:
@@ -175,15 +161,11 @@ def _all_parameters(problem: Problem) -> Iterator[Point]:
     declared = problem.model.parameters
     used = {name for limit in problem.limits for name in limit.used} | set(problem.shared)
     names = [
-        name
-        for name, own in declared.items()
-        if not own.allowed.whole and (own.decidable or name == "carrying_rate")
+        name for name, own in declared.items() if not own.allowed.whole and (own.decidable or name == "carrying_rate")
     ]
     for name in [*names, *(name for name in problem.given if name in used and name not in declared)]:
         if name not in problem.decided and can_scale(base_column(problem, name)):
-            yield from (
-                (Change(name, name, None, step, relative=True),) for step in (-RANKING_STEP, RANKING_STEP)
-            )
+            yield from ((Change(name, name, None, step, relative=True),) for step in (-RANKING_STEP, RANKING_STEP))
 
 
 def _points(problem: Problem, vary: Mapping[str, Any], grid: bool) -> list[Point]:
@@ -194,9 +176,7 @@ def _points(problem: Problem, vary: Mapping[str, Any], grid: bool) -> list[Point
         try:
             axes.append(read_changes(problem, label, values))
         except InputError as error:
-            faults += [
-                fault if fault.startswith("--vary") else f"--vary {label}: {fault}" for fault in error.faults
-            ]
+            faults += [fault if fault.startswith("--vary") else f"--vary {label}: {fault}" for fault in error.faults]
     count = (math.prod if grid else sum)(map(len, axes))
     if faults or count > MOST_POINTS:
         raise InputError(faults or f"the sweep has {count} points; the limit is {MOST_POINTS}")
@@ -225,9 +205,7 @@ def sweep_problem(problem: Problem, options: Options, vary: Mapping[str, Any], g
                         again += [range(point, point + 1) for point in chunks[index]]
                         continue
                     if isinstance(runs, Lost):
-                        runs = [
-                            _without_plan(problem, options, "failed", f"its worker was lost ({runs.cause})")
-                        ]
+                        runs = [_without_plan(problem, options, "failed", f"its worker was lost ({runs.cause})")]
                     found.update(zip(chunks[index], runs, strict=True))
                     advance(len(runs))
                 chunks = again

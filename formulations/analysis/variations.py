@@ -64,7 +64,7 @@ def _values(problem: Problem, label: str, unit: str | None, words: Sequence[Any]
     if not signed and any(percents) and (unit is None or parse_unit("%").fault(unit)):
         raise InputError(f"--vary {label}: give a change in percent with its sign, as in -20%,+20%")
     converter = Converter(problem.time_unit, problem.settings.get("calendar", {}))
-    reader, values = CellReader(converter, unit, f"--vary {label}"), []  # type: ignore[var-annotated]
+    reader, values = CellReader(converter, unit, f"--vary {label}"), []
     for word, match in zip(words, percents, strict=True):
         try:
             relative = bool(match and signed)
@@ -79,9 +79,7 @@ def _values(problem: Problem, label: str, unit: str | None, words: Sequence[Any]
         except ValueError as error:
             raise InputError(f"--vary {label}: {shown(word)} {error}") from None
     if converter.time_unit != problem.time_unit:
-        raise InputError(
-            f"--vary {label}: a value has a unit of time, so state the problem's with --time-unit"
-        )
+        raise InputError(f"--vary {label}: a value has a unit of time, so state the problem's with --time-unit")
     return values
 
 
@@ -103,11 +101,9 @@ def read_changes(problem: Problem, label: str, values: Any) -> list[Change]:
     model, name, product = problem.model, label.strip(), None
     if match := FOR_ONE_PRODUCT.fullmatch(label):
         if match[3] not in problem.names:
-            raise InputError(
-                f"--vary {label}: unknown product {match[3]!r}{suggest(match[3], problem.names)}"
-            )
+            raise InputError(f"--vary {label}: unknown product {match[3]!r}{suggest(match[3], problem.names)}")
         name, product = match[1], problem.names.index(match[3])
-    declared = {**model.parameters, **model.quantities}
+    declared = model.declared
     if name not in declared and name not in problem.given:
         raise InputError(f"--vary: unknown parameter {name!r}{suggest(name, [*declared, *problem.given])}")
     if name in problem.decided:
@@ -118,9 +114,7 @@ def read_changes(problem: Problem, label: str, values: Any) -> list[Change]:
     else:
         words = OUTSIDE_BRACKETS.split(values) if isinstance(values, str) else values
         if isinstance(values, str) and re.search(r"\d,0\d\d(?![\d.])", values):
-            raise InputError(
-                f"--vary {label}: commas separate the values, so write them without thousands separators"
-            )
+            raise InputError(f"--vary {label}: commas separate the values, so write them without thousands separators")
         found = _values(problem, label, unit, list(words) if isinstance(words, Iterable) else [words])
     changes = [Change(label, name, product, *own) for own in found]
     if not changes:

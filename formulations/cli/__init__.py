@@ -43,10 +43,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("EPQ_TRACEBACK"):
             raise
-        complain(
-            f"{type(error).__name__}: {error}\nSet EPQ_TRACEBACK=1 to see where it happened.",
-            "Internal error: ",
-        )
+        complain(f"{type(error).__name__}: {error}\nSet EPQ_TRACEBACK=1 to see where it happened.", "Internal error: ")
         return 4
 
 
@@ -57,9 +54,7 @@ def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(
-                errors="backslashreplace", **({} if stream.isatty() else {"encoding": "utf-8"})
-            )  # type: ignore[arg-type]
+            stream.reconfigure(errors="backslashreplace", encoding=None if stream.isatty() else "utf-8")
     code = run()
     with contextlib.suppress(BrokenPipeError):
         sys.stdout.flush()

@@ -69,17 +69,13 @@ def solvers(form: str) -> None:
     """Show which solvers work here."""
     from formulations.solvers.survey import survey
 
-    _show(
-        "Solvers", survey(), form, "closed-form needs no solver. Any other that Pyomo finds can be named too."
-    )
+    _show("Solvers", survey(), form, "closed-form needs no solver. Any other that Pyomo finds can be named too.")
 
 
 @click.command()
 @click.argument("model")
 @options.extend
-@click.option(
-    "--output", type=Path, metavar="FILE", help="Write .toml or .json, or a template as .xlsx or .csv."
-)
+@click.option("--output", type=Path, metavar="FILE", help="Write .toml or .json, or a template as .xlsx or .csv.")
 def new(model: str, extend: tuple[str, ...], output: Path | None) -> None:
     """Print a commented file to start from."""
     from formulations.reports import catalogue
@@ -115,15 +111,9 @@ def examples(folder: Path | None, form: str) -> None:
         except OSError as error:
             raise InputError(f"{folder}: cannot be made ({error.strerror})") from None
         _write_new(
-            {
-                folder / path.name: path.read_bytes()
-                for path in sorted(data_folder().iterdir())
-                if path.is_file()
-            }
+            {folder / path.name: path.read_bytes() for path in sorted(data_folder().iterdir()) if path.is_file()}
         )
         return
-    documents = {
-        name: tomllib.loads(path.read_text(encoding="utf-8")) for name, path in example_files().items()
-    }
+    documents = {name: tomllib.loads(path.read_text(encoding="utf-8")) for name, path in example_files().items()}
     rows = [{"name": name, "model": own["model"], "title": own["title"]} for name, own in documents.items()]
     _show("Examples", rows, form, "Give a name in place of a file, as in `epq sadeghi`.")

@@ -20,9 +20,7 @@ class _SolveByDefault(click.Group):
         first = arguments[0] if arguments else "--help"
         if first not in (*self.commands, "--help", "-h", "--version"):
             match = (
-                near_miss(first, self.commands, 0.75)
-                if first.isalpha() and not Path(first[:100]).exists()
-                else None
+                near_miss(first, self.commands, 0.75) if first.isalpha() and not Path(first[:100]).exists() else None
             )
             if match:
                 raise click.UsageError(f"There is no command {first!r}; did you mean {match}?", context)
@@ -33,9 +31,7 @@ class _SolveByDefault(click.Group):
         return list(self.commands)
 
 
-@click.group(
-    cls=_SolveByDefault, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80}
-)
+@click.group(cls=_SolveByDefault, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80})
 @click.version_option(formulations.__version__, message="epq-formulations %(version)s")
 def epq() -> None:
     """How much to make, and how often, when some of it is defective.
@@ -54,9 +50,7 @@ def _work(function: Callable[..., Any], given: dict[str, Any]) -> Any:
     from formulations.inputs.extensions import read_extensions
     from formulations.reports.files import check_target
 
-    file, form, outputs, address = (
-        given.pop(name, None) for name in ("file", "form", "outputs", "scheduler")
-    )
+    file, form, outputs, address = (given.pop(name, None) for name in ("file", "form", "outputs", "scheduler"))
     keywords = options.keywords(given)
     with standard_output_kept_clean(), ExitStack() as stack:
         extensions, files = read_extensions(keywords.pop("extend", None))
@@ -91,16 +85,9 @@ def _names(_context: click.Context, _option: click.Parameter, values: tuple[str,
 @epq.command()
 @options.problem
 @click.option(
-    "--formulation",
-    "formulations",
-    multiple=True,
-    callback=_names,
-    metavar="NAMES",
-    help="Only these formulations.",
+    "--formulation", "formulations", multiple=True, callback=_names, metavar="NAMES", help="Only these formulations."
 )
-@click.option(
-    "--solver", "solvers", multiple=True, callback=_names, metavar="NAMES", help="Only these solvers."
-)
+@click.option("--solver", "solvers", multiple=True, callback=_names, metavar="NAMES", help="Only these solvers.")
 @click.option("--both-variants", is_flag=True, help="Corrected and published, side by side.")
 @click.option("--repeat", type=int, metavar="N", help="Show the median of N timings.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="For each row; 10 by default.")
@@ -118,9 +105,7 @@ def compare(**given: Any) -> int:
 @options.reporting
 def sweep(vary: tuple[str, ...], **given: Any) -> int:
     """Vary parameters, or rank them all by their effect."""
-    return _work(
-        formulations.sweep, {**given, "vary": options.assignments("--vary", vary, shape="NAME=VALUES")}
-    )
+    return _work(formulations.sweep, {**given, "vary": options.assignments("--vary", vary, shape="NAME=VALUES")})
 
 
 @epq.command()
@@ -149,11 +134,7 @@ def reproduce(paper: str | None, form: str, outputs: tuple[Path, ...]) -> int:
 @options.problem
 @options.formulation
 @click.option(
-    "--output",
-    required=True,
-    type=Path,
-    metavar="FILE",
-    help=".nl or .gms; for a linear program also .lp or .mps.",
+    "--output", required=True, type=Path, metavar="FILE", help=".nl or .gms; for a linear program also .lp or .mps."
 )
 def export(file: str, output: Path, **given: Any) -> None:
     """Write the program for another solver."""

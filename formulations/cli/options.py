@@ -26,10 +26,7 @@ def _together(*decorators: Decorator) -> Decorator:
 
 
 extend = click.option(
-    "--extend",
-    multiple=True,
-    metavar="FILE.py",
-    help="A file with a function extend(model), or a model of your own.",
+    "--extend", multiple=True, metavar="FILE.py", help="A file with a function extend(model), or a model of your own."
 )
 problem = _together(
     click.argument("file"),
@@ -38,22 +35,16 @@ problem = _together(
     click.option("--set", "parameters", multiple=True, metavar="NAME=VALUE", help="Override a parameter."),
     click.option("--fix", multiple=True, metavar="NAME=VALUE", help="Hold a decision."),
     click.option("--decide", multiple=True, metavar="NAME=LOW:HIGH", help="Make a parameter a decision."),
-    click.option(
-        "--constraint", "constraints", multiple=True, metavar="'NAME: EXPRESSION'", help="Add a constraint."
-    ),
+    click.option("--constraint", "constraints", multiple=True, metavar="'NAME: EXPRESSION'", help="Add a constraint."),
     click.option("--sequence", metavar="A,B,A,C", help="Time and cost this order of runs."),
     extend,
     click.option("--time-unit", metavar="UNIT", help="The unit of values without one, such as year."),
-    click.option(
-        "--calendar", multiple=True, metavar="NAME=VALUE", help="Working time, such as hours_per_day=16."
-    ),
+    click.option("--calendar", multiple=True, metavar="NAME=VALUE", help="Working time, such as hours_per_day=16."),
     click.option("--sheet", metavar="NAME", help="The workbook's sheet with the products."),
     click.option(
         "--column", "columns", multiple=True, metavar="NAME=HEADER", help="The column that holds a parameter."
     ),
-    click.option(
-        "--ignore-column", "ignore_columns", multiple=True, metavar="HEADER", help="Leave a column out."
-    ),
+    click.option("--ignore-column", "ignore_columns", multiple=True, metavar="HEADER", help="Leave a column out."),
     click.option("--decimal", metavar="MARK", help="The decimal mark: . or ,"),
     click.option("--encoding", metavar="NAME", help="The file's code page, such as cp1250."),
 )
@@ -82,20 +73,13 @@ solving = _together(
 
 
 def form(*choices: str) -> Decorator:
-    return click.option(
-        "--format", "form", type=click.Choice(choices), default=choices[0], help="What to print."
-    )
+    return click.option("--format", "form", type=click.Choice(choices), default=choices[0], help="What to print.")
 
 
 reporting = _together(
     form("table", "json", "csv"),
     click.option(
-        "--output",
-        "outputs",
-        multiple=True,
-        type=Path,
-        metavar="FILE",
-        help="Also write .json, .csv, .xlsx or .html.",
+        "--output", "outputs", multiple=True, type=Path, metavar="FILE", help="Also write .json, .csv, .xlsx or .html."
     ),
 )
 
@@ -132,9 +116,7 @@ def keywords(given: dict[str, Any]) -> dict[str, Any]:
     for name in found.keys() & {"solver_options", "calendar"}:
         found[name] = {key: _typed(value) for key, value in found[name].items()}
     if "decide" in found:
-        found["decide"] = {
-            name: re.split("[:,]", bounds.strip("[]")) for name, bounds in found["decide"].items()
-        }
+        found["decide"] = {name: re.split("[:,]", bounds.strip("[]")) for name, bounds in found["decide"].items()}
     if "constraints" in found:
         named = re.compile(r"([^:'\"\[(]+?)\s*:(.*)", re.DOTALL)
         found["constraints"] = assignments("--constraint", found["constraints"], named, "'NAME: EXPRESSION'")

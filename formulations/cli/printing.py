@@ -53,8 +53,7 @@ def deliver(report: Report, form: str, outputs: Sequence[Path]) -> int:
             complain(f"Wrote {path}")
     finally:
         click.echo(
-            f"{report}\n" if form == "table" else as_json(report) if form == "json" else as_csv(report),
-            nl=False,
+            f"{report}\n" if form == "table" else as_json(report) if form == "json" else as_csv(report), nl=False
         )
     for warning in getattr(report, "warnings", ()) if form == "csv" else ():
         complain(warning, "Warning: ")

@@ -64,9 +64,7 @@ def entries_by_product(
             if product in positions:
                 yield name, positions[product], own
             else:
-                faults.append(
-                    f"[{section}] {name}: unknown product {product!r}{suggest(str(product), names)}"
-                )
+                faults.append(f"[{section}] {name}: unknown product {product!r}{suggest(str(product), names)}")
 
 
 def _number(value: Any) -> float:
@@ -78,16 +76,12 @@ def _number(value: Any) -> float:
     return number if math.isfinite(number) else math.nan
 
 
-def read_fixed(
-    model: Model, names: Sequence[str], fix: Mapping[str, Any], faults: list[str]
-) -> dict[str, Array]:
+def read_fixed(model: Model, names: Sequence[str], fix: Mapping[str, Any], faults: list[str]) -> dict[str, Array]:
     fixed: dict[str, Array] = {}
     for name, products, value in entries_by_product("fix", fix, names, faults):
         number = _number(value)
         if name in model.parameters:
-            faults.append(
-                f"[fix] {name} is a parameter, not a decision; give it under [parameters] or with --set"
-            )
+            faults.append(f"[fix] {name} is a parameter, not a decision; give it under [parameters] or with --set")
         elif name not in model.quantities:
             faults.append(f"[fix] unknown decision {name!r}{suggest(name, model.quantities)}")
         elif not number >= 0:
@@ -125,9 +119,7 @@ def read_decided(
     return decided
 
 
-def read_sequence(
-    model: Model, names: Sequence[str], sequence: Sequence[Any] | None, faults: list[str]
-) -> list[str]:
+def read_sequence(model: Model, names: Sequence[str], sequence: Sequence[Any] | None, faults: list[str]) -> list[str]:
     """The order of the runs in one repeat, in which every product must stand."""
     if sequence is None:
         return []

@@ -50,9 +50,7 @@ def assemble(
             absent = np.isnan(column) & ~(unreadable or {}).get(name, np.False_)
             for product in np.flatnonzero(absent)[:1000]:
                 if everywhere or names[product] in limit.products:
-                    found.append(
-                        f"product {names[product]}: {name} is missing; constraint {limit.name} uses it"
-                    )
+                    found.append(f"product {names[product]}: {name} is missing; constraint {limit.name} uses it")
     if "unit_cost" in decided and "carrying_rate" in given:
         found.append("[decide] unit_cost cannot be a decision while carrying_rate ties holding_cost to it")
     if found:

@@ -26,8 +26,7 @@ class Data:
         self.count = count
         self.variant = variant
         self.columns: dict[str, Array] = {
-            name: column if np.ndim(column) else np.broadcast_to(column, (count,))
-            for name, column in columns.items()
+            name: column if np.ndim(column) else np.broadcast_to(column, (count,)) for name, column in columns.items()
         }
 
     def __getattr__(self, name: str) -> Array:

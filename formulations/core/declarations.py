@@ -244,6 +244,10 @@ class Model:
     def quantities(self) -> dict[str, Quantity]:
         return {quantity.name: quantity for quantity in (*COMMON_QUANTITIES, *self.own_quantities)}
 
+    @cached_property
+    def declared(self) -> dict[str, Parameter | Quantity]:
+        return {**self.parameters, **self.quantities}
+
     @property
     def direction(self) -> int:
         """1 for a cost and -1 for a profit: `direction * objective` is always to be made small."""

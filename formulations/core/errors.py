@@ -27,9 +27,7 @@ class Unsuitable(InputError):
 
 def describe_failure(error: BaseException, filename: str) -> str:
     """An error in the user's code, at its last line in their file."""
-    lines = [
-        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename
-    ]
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
     line = lines[-1] if lines else getattr(error, "lineno", None)
     return f"{filename}{f', line {line}' if line else ''}: {type(error).__name__}: {error}"
 

@@ -88,9 +88,7 @@ def _comparison(text: object) -> ast.Compare:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, mode="eval").body
     except SyntaxError as error:
-        raise ValueError(
-            f"cannot be read near character {error.offset or len(source)} ({error.msg})"
-        ) from None
+        raise ValueError(f"cannot be read near character {error.offset or len(source)} ({error.msg})") from None
     except (RecursionError, MemoryError):
         raise ValueError(f"is nested more than {MAX_DEPTH} deep") from None
     if not isinstance(tree, ast.Compare):
@@ -128,9 +126,7 @@ class _Reader:
                 self.use(name)
                 self.limit.products.add(product)
                 if product not in self.vocabulary.products:
-                    self.faults.append(
-                        f"unknown product {product!r}{suggest(product, self.vocabulary.products)}"
-                    )
+                    self.faults.append(f"unknown product {product!r}{suggest(product, self.vocabulary.products)}")
             case ast.UnaryOp(op=ast.USub() | ast.UAdd(), operand=operand):
                 children = [operand]
             case ast.BinOp(left=left, op=operator, right=right) if isinstance(operator, OPERATORS):

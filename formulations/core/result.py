@@ -114,9 +114,7 @@ class Result(Report):
         """Slack and shadow price of each constraint."""
         import pandas as pd
 
-        return pd.DataFrame(self._constraint_rows(), columns=["name", "slack", "shadow_price"]).set_index(
-            "name"
-        )
+        return pd.DataFrame(self._constraint_rows(), columns=["name", "slack", "shadow_price"]).set_index("name")
 
     @property
     def schedule(self) -> pd.DataFrame:
@@ -149,17 +147,7 @@ class Result(Report):
 
     def to_dict(self) -> dict[str, Any]:
         condition = {"conditional_on_integers": True} if self._prices_are_conditional else {}
-        head = (
-            "model",
-            "variant",
-            "formulation",
-            "solver",
-            "status",
-            "message",
-            "sense",
-            "objective",
-            "bound",
-        )
+        head = ("model", "variant", "formulation", "solver", "status", "message", "sense", "objective", "bound")
         return {
             "schema": SCHEMA,
             **{key: plain(getattr(self, key)) for key in (*head, "values")},

@@ -56,9 +56,7 @@ class Stock:
     def flow(self, duration: Any, rate: Any) -> None:
         self.move(duration, rate * duration)
 
-    def evolve(
-        self, duration: Array, rate: Callable[[Array], Any], decay: Any = 0.0, stiffness: Any = 0.0
-    ) -> Stretch:
+    def evolve(self, duration: Array, rate: Callable[[Array], Any], decay: Any = 0.0, stiffness: Any = 0.0) -> Stretch:
         """Integrate level' = rate(clock) - decay * level numerically; `clock` is (products, nodes).
 
         `stiffness` is the fastest exponential rate in `rate`, or in what will be integrated later.

@@ -30,9 +30,7 @@ def complete(
     names a cell's place in its file. `unreadable` marks cells that the reader has complained of already.
     """
     checker = _Checker(names, locate, unreadable or {})
-    columns: dict[str, Any] = {
-        name if name in model.parameters else OWN + name: given[name] for name in given
-    }
+    columns: dict[str, Any] = {name if name in model.parameters else OWN + name: given[name] for name in given}
     for name, (low, high) in decided.items():
         # A decided parameter needs no value; one that is given is where the search begins.
         start = _means(given[name]) if name in given else np.nan
@@ -79,9 +77,7 @@ class _Checker:
         rate, holding = columns["carrying_rate"], columns.get("holding_cost", absent)
         unit_cost = np.nan_to_num(columns.get("unit_cost", absent))
         carried = ~np.isnan(rate)
-        self.report(
-            "carrying_rate", carried & ~np.isnan(holding), lambda _: "contradicts holding_cost; give one"
-        )
+        self.report("carrying_rate", carried & ~np.isnan(holding), lambda _: "contradicts holding_cost; give one")
         self.report("carrying_rate", carried & (unit_cost == 0), lambda _: "needs a unit_cost above 0")
         return np.where(carried, np.abs(rate * unit_cost), holding)
 
@@ -106,9 +102,7 @@ class _Checker:
         values = np.full(len(self.names), np.nan) if column is None else column
         if values.dtype == object:
             random = np.array([isinstance(cell, Distribution) for cell in values])
-            self.report(
-                name, random, lambda product: f"must be a number in this model, not {values[product]}"
-            )
+            self.report(name, random, lambda product: f"must be a number in this model, not {values[product]}")
             values = np.where(random, 0.0, values).astype(float)
         # Two passes over the column settle the usual case; NaN fails both.
         if allowed.whole or not (allowed.holds(values.min()) and allowed.holds(values.max())):
@@ -121,9 +115,7 @@ class _Checker:
             else:
                 values = np.where(missing, default, values)
         if parameter.plant_wide and len(np.unique(values)) > 1:
-            self.faults.append(
-                f"{name} is one value for the whole plant, but the products give different ones"
-            )
+            self.faults.append(f"{name} is one value for the whole plant, but the products give different ones")
         return values
 
 

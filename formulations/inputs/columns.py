@@ -44,9 +44,7 @@ def _filled(cells: Any) -> Array:
 
 
 class ColumnReader:
-    def __init__(
-        self, table: Table, headers: Headers, converter: Converter, ignored: Collection[str]
-    ) -> None:
+    def __init__(self, table: Table, headers: Headers, converter: Converter, ignored: Collection[str]) -> None:
         self.table, self.headers, self.converter, self.model = table, headers, converter, headers.model
         self.found = Columns()
         skipped = set(map(squashed, ignored))
@@ -76,18 +74,14 @@ class ColumnReader:
 
     def _read_names(self) -> None:
         table, faults = self.table, self.found.faults
-        ranked = sorted(
-            (meaning.rank, position) for position, meaning in self.meanings.items() if meaning.name == NAME
-        )
+        ranked = sorted((meaning.rank, position) for position, meaning in self.meanings.items() if meaning.name == NAME)
         self.named = np.zeros(table.count, dtype=bool)
         if not ranked:
             self.found.names = NumberedNames(table.count)
             return
         column = ranked[0][1]
         if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
-            faults.append(
-                f"{table.place(ranked[1][1])}: a duplicate column; {table.headers[column]!r} stands twice"
-            )
+            faults.append(f"{table.place(ranked[1][1])}: a duplicate column; {table.headers[column]!r} stands twice")
         del self.meanings[column]
         cells = table.columns[column]
         self.named = _filled(cells)
@@ -98,11 +92,7 @@ class ColumnReader:
         for product in np.flatnonzero(~self.named).tolist():
             names[product] = f"P{product + 1}"
         self.found.names = names
-        wrong = [
-            (product, cell)
-            for product, cell in enumerate(cells)
-            if isinstance(cell, Unreadable | list | dict)
-        ]
+        wrong = [(product, cell) for product, cell in enumerate(cells) if isinstance(cell, Unreadable | list | dict)]
         for product, cell in wrong[:LISTED_CELLS]:
             cause = cell.cause if isinstance(cell, Unreadable) else "must be text"
             faults.append(f"{table.place(column, product) or f'product {product + 1}'}: the name {cause}")
@@ -179,18 +169,15 @@ class ColumnReader:
             for position in needed.values()
             if not isinstance(table.columns[position], np.ndarray)
         }
-        if (
-            table.separator
-            and table.separator != ";"
-            and not any("," in "".join(cells) for cells in texts.values())
-        ):
-            # Only a second point within a cell could then show that points group the digits.
-            if not any(re.search(r"\.\d{3}\.", " ".join(cells)) for cells in texts.values()):
+        if table.separator not in ("", ";"):
+            # Without a comma, only a second point within a cell could show that points group the digits.
+            joined = (" ".join(cells) for cells in texts.values())
+            if not any("," in text or re.search(r"\.\d{3}\.", text) for text in joined):
                 return None
         marks = marks_in(
             (cells, lambda j, own=position: table.place(own, j) or f"product {self.found.names[j]}")
             for position, cells in texts.items()
-        )  # type: ignore[misc]
+        )
         if len(marks) > 1:
             self.found.faults.append(
                 f"the decimal mark is a point for {marks['.']}, but a comma for {marks[',']}; use one of them"
@@ -201,22 +188,13 @@ class ColumnReader:
         table, found, meaning = self.table, self.found, self.meanings[position]
         parameter, is_needed = self.model.parameters.get(name), self._is_needed(name)
         # An unused column must not decide the problem's units, or be blamed for them.
-        converter = (
-            self.converter if is_needed else Converter(self.converter.time_unit, self.converter.calendar)
-        )
-        place = (
-            f"{table.place(position)} ({table.headers[position]})" if table.rows else table.place(position)
-        )
+        converter = self.converter if is_needed else Converter(self.converter.time_unit, self.converter.calendar)
+        place = f"{table.place(position)} ({table.headers[position]})" if table.rows else table.place(position)
         doubtful = ".," if table.separator == ";" else ","
-        reader = CellReader(
-            converter, parameter.unit if parameter else None, place, meaning.unit, mark, doubtful
-        )
+        reader = CellReader(converter, parameter.unit if parameter else None, place, meaning.unit, mark, doubtful)
         if parameter and (fault := parse_unit(meaning.unit).fault(parameter.unit)):
             found.faults.append(f"{place}: {name} is refused: {fault}")
-            found.given[name], found.unreadable[name] = (
-                np.full(table.count, np.nan),
-                np.ones(table.count, dtype=bool),
-            )
+            found.given[name], found.unreadable[name] = (np.full(table.count, np.nan), np.ones(table.count, dtype=bool))
             return
         cells = table.columns[position]
         if not is_needed and reader.column(cells[:20], str)[2]:
@@ -247,14 +225,10 @@ class ColumnReader:
         )
         if table.count > 2 and not self.named[-1]:
             numeric = [values for values in found.given.values() if values.dtype != object and values[-1] > 0]
-            adds_up = [
-                bool(np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-6, atol=0)) for values in numeric
-            ]
+            adds_up = [bool(np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-6, atol=0)) for values in numeric]
             if any(adds_up) and (self.named.any() or (all(adds_up) and table.count > 3)):
                 totals.append(table.count - 1)
         for product in totals[:LISTED_CELLS]:
-            found.faults.insert(
-                0, f"{table.place(None, product)}: looks like a totals row, not a product; delete it"
-            )
+            found.faults.insert(0, f"{table.place(None, product)}: looks like a totals row, not a product; delete it")
         for name in self.model.parameters if totals else ():
             found.unreadable.setdefault(name, np.zeros(table.count, dtype=bool))[totals] = True

@@ -10,15 +10,7 @@ from itertools import islice
 
 from formulations.core.errors import InputError
 from formulations.inputs.headers import Headers
-from formulations.inputs.tables import (
-    HEADER_ROWS,
-    MOST_PRODUCTS,
-    Row,
-    Table,
-    find_header,
-    from_rows,
-    refuse_too_many,
-)
+from formulations.inputs.tables import HEADER_ROWS, MOST_PRODUCTS, Row, Table, find_header, from_rows, refuse_too_many
 
 SEPARATORS = ",;\t|"
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[^\r\n]*', re.IGNORECASE)

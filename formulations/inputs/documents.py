@@ -34,10 +34,7 @@ def _hint(text: str, error: Exception) -> str:
         (r'"[^"]*\\', "write a path with forward slashes"),
         (r"=\s*\d+,\d", "write a number with a decimal point and without thousands separators"),
         (r"=\s*\.\d", "write a 0 before the decimal point"),
-        (
-            r"=\s*[^\s\"'\[{]*[^\s\d.+\-\"'\[{]|=\s*[\d.]+\s+\w",
-            'put quotes around text and units, as in "2 h"',
-        ),
+        (r"=\s*[^\s\"'\[{]*[^\s\d.+\-\"'\[{]|=\s*[\d.]+\s+\w", 'put quotes around text and units, as in "2 h"'),
     ):
         if re.search(pattern, line[:500]):
             return f"; {hint}"
@@ -81,9 +78,7 @@ def checked(document: Mapping[str, Any], faults: list[str]) -> dict[str, Any]:
             faults.append(f"unknown entry {key!r}{hint}")
         elif key in TEXTS and not isinstance(value, str):
             faults.append(f"{key} must be text in quotes")
-        elif key in SECTIONS and not (
-            isinstance(value, Mapping) and all(isinstance(name, str) for name in value)
-        ):
+        elif key in SECTIONS and not (isinstance(value, Mapping) and all(isinstance(name, str) for name in value)):
             faults.append(f"[{key}] must be a table of names and values")
         elif key == "columns" and not all(isinstance(header, str) for header in value.values()):
             faults.append('[columns] pairs a parameter with a header, as in demand_rate = "Bedarf"')
@@ -113,8 +108,6 @@ def from_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """A workbook's sheet of settings, as a document."""
     document: dict[str, Any] = {"calendar": {}, "parameters": {}}
     for name, value in settings.items():
-        section = (
-            document if name in TEXTS else document["calendar" if name in CALENDAR_LIMITS else "parameters"]
-        )
+        section = document if name in TEXTS else document["calendar" if name in CALENDAR_LIMITS else "parameters"]
         section[name] = value
     return document

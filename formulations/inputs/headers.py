@@ -15,29 +15,8 @@ from formulations.inputs.units import parse_unit
 NAME = "name"
 # In order of preference, where a table has several.
 NAME_HEADERS = (
-    *(
-        "name",
-        "sku",
-        "product",
-        "product name",
-        "item",
-        "item name",
-        "part",
-        "part number",
-        "part no",
-        "article",
-    ),
-    *(
-        "product id",
-        "product code",
-        "item id",
-        "item code",
-        "item number",
-        "item no",
-        "material",
-        "code",
-        "id",
-    ),
+    *("name", "sku", "product", "product name", "item", "item name", "part", "part number", "part no", "article"),
+    *("product id", "product code", "item id", "item code", "item number", "item no", "material", "code", "id"),
     *("products", "description"),
 )
 SYNONYMS = {
@@ -131,9 +110,7 @@ class Headers:
         title, unit = (bracketed[1], bracketed[2]) if bracketed else (header, "")
         if (key := self.mapped(header)) is not None:
             name = self.mapping[key] if self._is_reversed(key, self.mapping[key]) else key
-            return Meaning(
-                name, unit or self._trailing_unit(title), name == NAME or name in self.model.parameters, -1
-            )
+            return Meaning(name, unit or self._trailing_unit(title), name == NAME or name in self.model.parameters, -1)
         plain = squashed(title)
         if plain in self._own and plain not in map(squashed, self.model.parameters):
             return Meaning(self._own[plain], unit or self._trailing_unit(title), known=False)
@@ -144,9 +121,7 @@ class Headers:
             return found
         name = "_".join(WORD.findall(_spaced(title)))
         return Meaning(
-            f"{name}_" if name in self.model.parameters else name,
-            unit or self._trailing_unit(title),
-            known=False,
+            f"{name}_" if name in self.model.parameters else name, unit or self._trailing_unit(title), known=False
         )
 
     @staticmethod
@@ -164,10 +139,7 @@ class Headers:
             start = "".join(word[0] for word in words[:count])
             if start not in self._known:
                 continue
-            parameter, rest = (
-                self.model.parameters[self._known[start]],
-                title[words[count - 1].end() :].strip(" *:?"),
-            )
+            parameter, rest = (self.model.parameters[self._known[start]], title[words[count - 1].end() :].strip(" *:?"))
             # An ending that fits no such parameter makes it another column, as in `demand_rate_min`.
             if parse_unit(rest).fault(parameter.unit) and not re.match(r"[%/]|_?per[\W_]", rest):
                 continue

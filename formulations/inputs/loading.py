@@ -48,9 +48,7 @@ class _Values:
                 raise ValueError(value.cause)
             return CellReader(self.converter, unit, place, header_unit, self.decimal).value(value)
         except ValueError as error:
-            self.found.faults.append(
-                f"{place}{'' if isinstance(value, Unreadable) else ' ' + shown(value)} {error}"
-            )
+            self.found.faults.append(f"{place}{'' if isinstance(value, Unreadable) else ' ' + shown(value)} {error}")
             return None
 
     def _is_accepted(self, section: str, name: str, value: Any) -> bool:
@@ -58,9 +56,7 @@ class _Values:
             return True
         fault = f"{section} unknown parameter {name!r}{suggest(name, self.model.parameters)}"
         if name in self.model.quantities:
-            self.found.faults.append(
-                f"{section} {name} is a decision, not a parameter; hold it with [fix] or --fix"
-            )
+            self.found.faults.append(f"{section} {name} is a decision, not a parameter; hold it with [fix] or --fix")
         elif near_miss(name, self.model.parameters, MISSPELT) or not isinstance(value, int | float | str):
             self.found.faults.append(fault)
         else:
@@ -70,13 +66,9 @@ class _Values:
 
     def lay(self, section: str, entries: Mapping[str, Any], overrides: bool) -> None:
         found, count = self.found, len(self.found.names)
-        in_table = {
-            name: ~_is_missing(column) for name, column in found.given.items() if name in ALTERNATIVES
-        }
+        in_table = {name: ~_is_missing(column) for name, column in found.given.items() if name in ALTERNATIVES}
         stated = set()
-        for key, products, value in entries_by_product(
-            section.strip("[]"), entries, found.names, found.faults
-        ):
+        for key, products, value in entries_by_product(section.strip("[]"), entries, found.names, found.faults):
             meaning = self.headers.meaning(key)
             name = meaning.name if meaning.name in self.model.parameters else key
             if value is None or not self._is_accepted(section, name, value):
@@ -86,10 +78,7 @@ class _Values:
             stated.add(name)
             parameter = self.model.parameters.get(name)
             number = self.read(
-                f"{section} {name}",
-                value,
-                parameter.unit if parameter else None,
-                meaning.unit if parameter else "",
+                f"{section} {name}", value, parameter.unit if parameter else None, meaning.unit if parameter else ""
             )
             if not parameter and name not in found.given and isinstance(products, slice):
                 self.shared.append(name)
@@ -122,22 +111,18 @@ class _Values:
 
     def converted(self, section: str, entries: Mapping[str, Any]) -> dict[str, Any]:
         """[fix] or [decide] with its units converted. An entry with a fault is dropped."""
-        declared = {**self.model.parameters, **self.model.quantities}
+        declared = self.model.declared
 
         def convert(place: str, value: Any, unit: str) -> Any:
             if isinstance(value, Mapping):
-                parts = {
-                    key: convert(place, own, unit)
-                    for key, own in value.items()
-                    if not isinstance(own, Mapping)
-                }
+                parts = {key: convert(place, own, unit) for key, own in value.items() if not isinstance(own, Mapping)}
                 return {key: own for key, own in {**value, **parts}.items() if own is not None}
             if isinstance(value, list | tuple):
                 bounds = [self.read(place, own, unit) for own in value]
                 return None if None in bounds else bounds
             return self.read(place, value, unit)
 
-        kept = {}
+        kept: dict[str, Any] = {}
         for key, value in entries.items():
             name = match[1] if (match := FOR_ONE_PRODUCT.fullmatch(key)) else key
             own = convert(f"[{section}] {key}", value, declared[name].unit) if name in declared else value
@@ -188,9 +173,7 @@ def load_problem(given: Any, overrides: Mapping[str, Any]) -> Problem:
     _drop_other_models_parameters(source, model)
     document = merged(source.document, changes)
     texts = [text[:5000] for text in document["constraints"].values() if isinstance(text, str)]
-    used = {
-        word for text in texts for word in re.findall(r"[^\W\d]\w*", re.sub(r"'[^']*'|\"[^\"]*\"", "", text))
-    }
+    used = {word for text in texts for word in re.findall(r"[^\W\d]\w*", re.sub(r"'[^']*'|\"[^\"]*\"", "", text))}
     headers, converter = Headers(model, document["columns"], used), _converter(document, faults)
     try:
         table = source.table(document, headers)

@@ -101,18 +101,11 @@ def parse_number(text: str, mark: str | None, doubtful: str = ",") -> tuple[floa
         text = f"-{text[1:-1]}"  # as accountants write a negative amount
     number = NUMBER.fullmatch(text) if len(text) < 400 else None
     before = parse_unit(number["before"]) if number else Unit()
-    if (
-        not number
-        or before.unknown
-        or set(before.powers()) - {"money"}
-        or (number["sign"] and number["late_sign"])
-    ):
+    if not number or before.unknown or set(before.powers()) - {"money"} or (number["sign"] and number["late_sign"]):
         hint = "; leave the cell empty for the default, or write 0" if text.strip("-–—") == "" else ""
         raise ValueError(f"is not a number{hint}")
     if re.match(r"[-–:+*(]|/\s*\d|\d", number["after"]):
-        raise ValueError(
-            "is not one number" + ("; write a duration as 1.5 h or 1:30:00" if ":" in text else "")
-        )
+        raise ValueError("is not one number" + ("; write a duration as 1.5 h or 1:30:00" if ":" in text else ""))
     digits = number["digits"]
     mark = mark or _mark_shown_by(digits + (number["exponent"] or ""))
     if not mark and EITHER_MARK.fullmatch(digits) and digits[-4] in doubtful:
@@ -204,9 +197,7 @@ class CellReader:
                 if isinstance(cell, Unreadable):
                     raise ValueError(cell.cause)
                 if isinstance(cell, str) and cell:
-                    values[position] = (
-                        known[cell] if cell in known else known.setdefault(cell, self.value(cell))
-                    )
+                    values[position] = known[cell] if cell in known else known.setdefault(cell, self.value(cell))
                 elif not is_empty(cell):
                     values[position] = self.value(cell)
             except ValueError as error:

@@ -34,9 +34,7 @@ def _existing(path: Path) -> Path:
     if str(path) in examples:
         return examples[str(path)]
     match = near_miss(path.stem, examples)
-    raise InputError(
-        f"{path}: there is no such file" + (f"; the bundled example is called {match}" if match else "")
-    )
+    raise InputError(f"{path}: there is no such file" + (f"; the bundled example is called {match}" if match else ""))
 
 
 @dataclass
@@ -88,9 +86,7 @@ class Source:
         if isinstance(products, Workbook):
             return products.table(document.get("sheet"), headers)
         if "sheet" in document:
-            raise InputError(
-                f"sheet {document['sheet']!r} was asked for, but the products are not in a workbook"
-            )
+            raise InputError(f"sheet {document['sheet']!r} was asked for, but the products are not in a workbook")
         if isinstance(products, Table):
             return products
         if isinstance(products, tuple) and products and isinstance(products[0], bytes):

@@ -101,11 +101,7 @@ def from_rows(source: str, rows: Sequence[Row], headers: Headers, separator: str
     score, start = find_header(rows, headers)
     if not score:
         required = [name for name, parameter in headers.model.parameters.items() if parameter.default is None]
-        cause = (
-            f"no row names the columns; {headers.model.name} needs {', '.join(required)}"
-            if rows
-            else "is empty"
-        )
+        cause = f"no row names the columns; {headers.model.name} needs {', '.join(required)}" if rows else "is empty"
         raise InputError(f"{source}: {cause}")
     titles, body = rows[start][1], rows[start + 1 :]
     refuse_too_many(source, len(body), max(len(cells) for _, cells in rows))

@@ -75,9 +75,7 @@ def decode(content: bytes, place: str, encoding: str | None, notes: list[str]) -
         is_utf_8 = len(lenient) - len(lenient.encode("ascii", "ignore")) > 4 * lenient.count("\ufffd") > 0
         guess = "utf-8" if is_utf_8 else _code_page(content)
         text = content.removeprefix(codecs.BOM_UTF8).decode(guess, errors="replace")
-        notes.append(
-            f"{place} is not valid Unicode, and was read as {guess}. If names look wrong, give --encoding."
-        )
+        notes.append(f"{place} is not valid Unicode, and was read as {guess}. If names look wrong, give --encoding.")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{place}: is not a text file; save it as CSV, as .xlsx or as TOML")

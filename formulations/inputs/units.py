@@ -39,12 +39,7 @@ CURRENCIES = {
     **{code: code.upper() for code in ("chf", "sek", "nok", "dkk", "kr", "pln", "zł", "czk", "brl", "mxn")},
 }
 COUNTED = {"setup", "changeover", "run", "lot", "batch", "order", "cycle", "period", "fraction", "share", "1"}
-ROUND_THE_CLOCK = {
-    "hours_per_shift": 8.0,
-    "hours_per_day": 24.0,
-    "days_per_week": 7.0,
-    "days_per_year": 365.0,
-}
+ROUND_THE_CLOCK = {"hours_per_shift": 8.0, "hours_per_day": 24.0, "days_per_week": 7.0, "days_per_year": 365.0}
 CALENDAR_LIMITS = {**ROUND_THE_CLOCK, "hours_per_shift": 24.0, "days_per_year": 366.0, "weeks_per_year": 53.0}
 TOKEN = re.compile(r"(?P<word>[^\W\d_²]+\d*|\d+|[^\w\s.()*·_-])(?P<square>²|\^2)?")
 
@@ -94,9 +89,7 @@ def parse_unit(text: str) -> Unit:
             percent = True
         elif kinds or word == "time":
             words.append((*(kinds or [("time", "time")])[0], power))
-        elif word not in ("in", "and", "working", ",") and (
-            word not in COUNTED or (word == "1" and sign < 0)
-        ):
+        elif word not in ("in", "and", "working", ",") and (word not in COUNTED or (word == "1" and sign < 0)):
             unknown.append(word)
     return Unit(tuple(words), percent, tuple(unknown))
 
@@ -106,11 +99,7 @@ def read_calendar(entries: Mapping[str, Any], faults: list[str]) -> dict[str, fl
     for name, value in entries.items():
         if name not in CALENDAR_LIMITS:
             faults.append(f"[calendar] unknown entry {name!r}{suggest(str(name), CALENDAR_LIMITS)}")
-        elif (
-            isinstance(value, bool)
-            or not isinstance(value, int | float)
-            or not 0 < value <= CALENDAR_LIMITS[name]
-        ):
+        elif isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= CALENDAR_LIMITS[name]:
             faults.append(
                 f"[calendar] {name} must be a number above 0, at most {CALENDAR_LIMITS[name]:g}, not {value!r}"
             )
@@ -179,9 +168,7 @@ class Converter:
         for kind in ("unit", "money"):
             if len(self.seen[kind]) > 1:
                 (first, here), (second, there), *_ = self.seen[kind].items()
-                faults.append(
-                    f"{there}: {second} cannot be converted to the {first} of {here}; use one of them"
-                )
+                faults.append(f"{there}: {second} cannot be converted to the {first} of {here}; use one of them")
         times = self.seen["time"]
         if times and not self.is_stated:
             if self.without_unit and not (len(times) == 1 and self.demand_header_has_unit):
@@ -190,9 +177,7 @@ class Converter:
                     f"{place}: is in {name}s, but {self.without_unit} has no unit. State the unit of such values "
                     'with time_unit = "year" in the problem file, or with --time-unit'
                 )
-            notes.append(
-                f"No time_unit is stated, so the {self.time_unit} is taken as the unit of time throughout."
-            )
+            notes.append(f"No time_unit is stated, so the {self.time_unit} is taken as the unit of time throughout.")
         if assumed := self._assumed({*times, self.time_unit or ""} if times else set()):
             notes.append(f"Units were converted with {assumed}. State the working time under [calendar].")
 
@@ -203,13 +188,9 @@ class Converter:
             "hours_per_shift": "shift" in names and len(names) > 1,
             "hours_per_day": bool(names & in_days and names - in_days),
             "days_per_week": "week" in names and len(names) > 1,
-            "days_per_year": bool(
-                names & {"month", "quarter", "year"} and names - {"month", "quarter", "year"}
-            ),
+            "days_per_year": bool(names & {"month", "quarter", "year"} and names - {"month", "quarter", "year"}),
         }
         filled, stated = self._filled_calendar(), set(self.calendar)
         if "weeks_per_year" in stated and stated & {"days_per_week", "days_per_year"}:
             stated |= {"days_per_week", "days_per_year"}
-        return ", ".join(
-            f"{name} = {filled[name]:.4g}" for name in needed if needed[name] and name not in stated
-        )
+        return ", ".join(f"{name} = {filled[name]:.4g}" for name in needed if needed[name] and name not in stated)

@@ -23,9 +23,7 @@ MOST_INFLATED_BYTES = 1024 * MEGABYTE
 # Real sheets shrink by a factor of 5 to 30. Small ones are let through at any ratio.
 MOST_INFLATION, SMALL = 100, 16 * MEGABYTE
 SETTINGS_SHEET, PRODUCTS_SHEET = "Settings", "Products"
-UNSAVED = Unreadable(
-    "is a formula with no saved value; open the workbook in a spreadsheet program and save it"
-)
+UNSAVED = Unreadable("is a formula with no saved value; open the workbook in a spreadsheet program and save it")
 
 
 class Padded(float):
@@ -81,16 +79,12 @@ class Workbook:
         except InputError:
             raise
         except Exception as error:  # a damaged archive can fail in any of several libraries
-            raise InputError(
-                f"{self.source}: the workbook is damaged ({type(error).__name__}: {error})"
-            ) from None
+            raise InputError(f"{self.source}: the workbook is damaged ({type(error).__name__}: {error})") from None
 
     def _open(self, saved_values: bool) -> Any:
         from openpyxl import load_workbook
 
-        return load_workbook(
-            io.BytesIO(self.content), read_only=True, data_only=saved_values, keep_links=False
-        )
+        return load_workbook(io.BytesIO(self.content), read_only=True, data_only=saved_values, keep_links=False)
 
     @cached_property
     def _saved(self) -> Any:
@@ -122,16 +116,12 @@ class Workbook:
                 self._put_in_saved_values(sheet, found, formulas)
         return [(number, values) for number, values in found.items() if not all(map(is_empty, values))]
 
-    def _put_in_saved_values(
-        self, sheet: str, found: dict[int, list[Any]], formulas: dict[int, list[int]]
-    ) -> None:
+    def _put_in_saved_values(self, sheet: str, found: dict[int, list[Any]], formulas: dict[int, list[int]]) -> None:
         last = max(formulas)
         for number, cells in self._cells(self._saved, sheet):
             for position in formulas.get(number, ()):
                 cell = cells[position]
-                found[number][position] = (
-                    UNSAVED if cell.value is None and cell.data_type == "n" else _value(cell)
-                )
+                found[number][position] = UNSAVED if cell.value is None and cell.data_type == "n" else _value(cell)
             if number >= last:
                 break
         # Some programs store 0 for every formula, and leave the calculation to Excel.
@@ -157,12 +147,8 @@ class Workbook:
         visible = [name for name in names if self._book[name].sheet_state == "visible"] or names
         if len(visible) == 1 or PRODUCTS_SHEET in visible:
             return PRODUCTS_SHEET if PRODUCTS_SHEET in visible else visible[0]
-        scores = {
-            name: find_header(self.rows(name, HEADER_ROWS), headers)[0] for name in islice(visible, 200)
-        }
-        tables = [name for name, score in scores.items() if score >= 2] or [
-            max(scores, key=scores.__getitem__)
-        ]
+        scores = {name: find_header(self.rows(name, HEADER_ROWS), headers)[0] for name in islice(visible, 200)}
+        tables = [name for name, score in scores.items() if score >= 2] or [max(scores, key=scores.__getitem__)]
         if len(tables) > 1:
             raise InputError(
                 f"{self.source}: several sheets hold products ({', '.join(tables)}); choose one with --sheet"

@@ -96,9 +96,7 @@ def fill(block: Any, recipe: Recipe) -> Built:
         built.rows += [Row(name, j, row, built_in=True) for j, row in (constraints or {}).items()]
 
     terms = {name: block.component(name) for name in model.terms}
-    expressions(
-        block, rows, lambda j, _: {"product_objective": model.objective({n: t[j] for n, t in terms.items()})}
-    )
+    expressions(block, rows, lambda j, _: {"product_objective": model.objective({n: t[j] for n, t in terms.items()})})
     block.total = pyo.Expression(expr=sum(block.product_objective.values()))
     block.extra_costs = pyo.Expression(pyo.Any)
     _keep_assumptions(built)
@@ -136,9 +134,7 @@ def _rows(built: Built) -> dict[str, Any]:
         cells[name] = by_instance[0].tolist()
         if column.dtype != object and recipe.instances > 1:
             differs = (by_instance != by_instance[0]).any(axis=0) & ~np.isnan(by_instance[0])
-            varying |= {
-                (name, position): by_instance[:, position] for position in np.flatnonzero(differs).tolist()
-            }
+            varying |= {(name, position): by_instance[:, position] for position in np.flatnonzero(differs).tolist()}
     built.values = np.array(list(varying.values()), dtype=float).reshape(len(varying), recipe.instances).T
     if varying:
         first = {key: float(values[0]) for key, values in varying.items()}
@@ -159,9 +155,7 @@ def _given(built: Built, prefix: str) -> dict[str, dict[str, Any]]:
     for key in built.recipe.data.columns:
         if key.startswith(prefix):
             cells = {j: vars(p)[key] for j, p in built.block.parameters.items()}
-            found[key.removeprefix(prefix)] = {
-                j: cell for j, cell in cells.items() if not math.isnan(pyo.value(cell))
-            }
+            found[key.removeprefix(prefix)] = {j: cell for j, cell in cells.items() if not math.isnan(pyo.value(cell))}
     return {name: cells for name, cells in found.items() if cells}
 
 
@@ -183,9 +177,7 @@ def _decide(built: Built) -> None:
             p, variable = block.parameters[product], variables[None if plant_wide else product]
             if variable.value is None:
                 variable.bounds = low, (high := vars(p)[HIGH + name])
-                start_at(
-                    block, variable, vars(p)[name], (abs(low) + abs(high)) / 100 + 1e-300, f"decide.{name}"
-                )
+                start_at(block, variable, vars(p)[name], (abs(low) + abs(high)) / 100 + 1e-300, f"decide.{name}")
             setattr(p, name, variable)
             p.decided += (name,)
 
@@ -221,10 +213,7 @@ def _fix(built: Built) -> None:
         for product, value in values.items():
             target = built.lookup(name, product)
             _add_row(
-                built,
-                f"fix.{name}",
-                None if shared and len(values) == 1 else product,
-                bounded(target - value, "=="),
+                built, f"fix.{name}", None if shared and len(values) == 1 else product, bounded(target - value, "==")
             )
             if target.is_variable_type() and not target.fixed:
                 start_at(built.block, target, value)

@@ -96,7 +96,7 @@ class Curvature:
 
     def _exponent(self, node: Any) -> float:
         exponent = node.args[1]
-        values = np.unique(self._evaluate(exponent)) if self(exponent).constant else []
+        values: Any = np.unique(self._evaluate(exponent)) if self(exponent).constant else []
         return float(values[0]) if len(values) == 1 else np.nan
 
     def _power(self, node: Any, base: Shape, _: Shape) -> Shape:

@@ -69,15 +69,9 @@ def extend(built: Built) -> Changes:
         if id(constraint) not in known:
             index, name = constraint.index(), constraint.parent_component().getname(True, relative_to=block)
             product = index if isinstance(index, str) and index in block.products else None
-            built.rows.append(
-                Row(name if product or index is None else f"{name}[{index}]", product, constraint)
-            )
-    if clash := [
-        name for name in block.extra_costs if name in recipe.model.terms or not isinstance(name, str)
-    ]:
-        raise InputError(
-            f"extra_costs[{clash[0]!r}] needs a name, and one that is no term of {recipe.model.name}"
-        )
+            built.rows.append(Row(name if product or index is None else f"{name}[{index}]", product, constraint))
+    if clash := [name for name in block.extra_costs if name in recipe.model.terms or not isinstance(name, str)]:
+        raise InputError(f"extra_costs[{clash[0]!r}] needs a name, and one that is no term of {recipe.model.name}")
     if len(block.extra_costs):
         block.total.expr = block.total.expr + recipe.model.direction * sum(block.extra_costs.values())
     old = set(map(id, components))

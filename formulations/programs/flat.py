@@ -89,9 +89,7 @@ class Program:
         known = {pyo.Objective, pyo.Constraint, pyo.Block, pyo.Suffix, pyo.Var, pyo.Param, pyo.Expression}
         known |= {pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck}
         if other := model.collect_ctypes(active=True) - known:
-            raise ValueError(
-                f"{', '.join(sorted(kind.__name__ for kind in other))} must be transformed away first"
-            )
+            raise ValueError(f"{', '.join(sorted(kind.__name__ for kind in other))} must be transformed away first")
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
             raise ValueError("the model has more than one active objective")
@@ -101,14 +99,10 @@ class Program:
         bodies = [body for _, body, _ in rows]
         if variables is None:
             variables = variables_in([objective, *bodies])
-        return Program(
-            objective, direction, variables, constraints, bodies, [(low, high) for low, _, high in rows]
-        )
+        return Program(objective, direction, variables, constraints, bodies, [(low, high) for low, _, high in rows])
 
     def integers(self) -> Array:
-        return np.array(
-            [not self.relaxed and variable.is_integer() for variable in self.variables], dtype=bool
-        )
+        return np.array([not self.relaxed and variable.is_integer() for variable in self.variables], dtype=bool)
 
     def evaluator(self, parameters: Array, point: Array | None = None) -> Evaluator:
         """Both arrays have their entries on the last axis; values come back shaped like the other axes."""
@@ -150,9 +144,7 @@ class Program:
         points = numbers.point + step * directions[:, None, :] * numbers.size
         values = table(self.evaluator(numbers.parameters, points), self.bodies, points.shape[:2])
         slopes = np.nan_to_num(np.abs(values[1:] - values[0]), posinf=0).max(axis=0) / step
-        limits = np.nan_to_num(np.abs([numbers.row_lower, numbers.row_upper, values[0]]), posinf=0).max(
-            axis=0
-        )
+        limits = np.nan_to_num(np.abs([numbers.row_lower, numbers.row_upper, values[0]]), posinf=0).max(axis=0)
         return np.where(slopes > 1e-6 * limits, slopes, np.where(limits > 0, limits, 1.0))
 
     def violations(self, numbers: Numbers, row_values: Array) -> Array:

@@ -57,9 +57,7 @@ class _Translator:
         if not aggregates(node.func.id, len(node.args)):
             return self._call(node.func.id, [(argument, product) for argument in node.args], push)
         if node not in self._totals:
-            self._totals[node] = self._call(
-                node.func.id, [(node.args[0], j) for j in self.block.products], push
-            )
+            self._totals[node] = self._call(node.func.id, [(node.args[0], j) for j in self.block.products], push)
         return self._totals[node]
 
     def _named(self, name: str, product: str, push: int) -> Any:
@@ -76,13 +74,7 @@ class _Translator:
             left = self.translate(node.left, product, EITHER)
             scales = kind is ast.Mult and isinstance(left, float) and left > 0
             right = self.translate(node.right, product, push if scales else EITHER)
-            if (
-                kind is not ast.Pow
-                and push
-                and isinstance(right, float)
-                and right > 0
-                and not isinstance(left, float)
-            ):
+            if kind is not ast.Pow and push and isinstance(right, float) and right > 0 and not isinstance(left, float):
                 left = self.translate(node.left, product, push)
         value = _OPERATORS[kind](left, right)
         if isinstance(value, complex):
@@ -99,11 +91,7 @@ class _Translator:
         if function == "min":
             return -self._largest([-value for value in values], -push)
         if function == "abs":
-            return (
-                self._largest([values[0], -values[0]], push)
-                if self.smooth and push == SMALL
-                else abs(values[0])
-            )
+            return self._largest([values[0], -values[0]], push) if self.smooth and push == SMALL else abs(values[0])
         return _FUNCTIONS[function](values[0])
 
     def _largest(self, values: list[Any], push: int) -> Any:
@@ -113,12 +101,7 @@ class _Translator:
             self.smoothed = True
             ceiling = self.block.ceilings.add()
             start = balanced(larger, values)
-            start_at(
-                self.block,
-                ceiling,
-                start,
-                balanced(operator.add, [abs(value) for value in values]) / len(values),
-            )
+            start_at(self.block, ceiling, start, balanced(operator.add, [abs(value) for value in values]) / len(values))
             for value in values:
                 self.block.ceiling_rows.add(value - ceiling <= 0)
             return ceiling
@@ -137,9 +120,7 @@ def translate_limit(block: Any, limit: Limit, lookup: Lookup) -> Iterator[tuple[
     smooth, literal = _Translator(block, lookup, True), _Translator(block, lookup, False)
 
     def difference(translator: _Translator, product: str) -> Any:
-        return translator.translate(limit.left, product, push) - translator.translate(
-            limit.right, product, -push
-        )
+        return translator.translate(limit.left, product, push) - translator.translate(limit.right, product, -push)
 
     for product in block.products if limit.per_product else [block.products.first()]:
         try:

@@ -44,9 +44,7 @@ class Scaled:
     def of(recipe: Recipe, relaxed: bool = False) -> Scaled:
         built, changes = build_model(recipe)
         block, model = built.block, recipe.model
-        free = (
-            None if recipe.extensions else [v for v in block.component_data_objects(pyo.Var) if not v.fixed]
-        )
+        free = None if recipe.extensions else [v for v in block.component_data_objects(pyo.Var) if not v.fixed]
         try:
             program = replace(Program.of(block, free), parameters=built.varying, relaxed=relaxed)
         except ValueError as error:
@@ -57,9 +55,7 @@ class Scaled:
         point, least_size, bounds_names = _starts(built, program, numbers)
         numbers = replace(numbers, point=point)
         pinned = set(map(id, built.pinned))
-        numbers = numbers.pinned(
-            np.array([id(variable) in pinned for variable in program.variables], dtype=bool)
-        )
+        numbers = numbers.pinned(np.array([id(variable) in pinned for variable in program.variables], dtype=bool))
         sampled = list(recipe.names)[:: 1 + len(recipe.names) // SAMPLED_PRODUCTS]
         cost_terms = [[block.component(term)[product] for product in sampled] for term in model.tradeoff]
         scaled = Scaled(built, changes, program, numbers, least_size, bounds_names, cost_terms)
@@ -87,7 +83,7 @@ class Scaled:
 
     @cached_property
     def curvature(self) -> Curvature:
-        signs = dict(zip(map(id, self.program.variables), (self.start.lower >= 0).all(axis=0), strict=True))
+        signs = dict(zip(map(id, self.program.variables), self.start.lower.min(axis=0) >= 0, strict=True))
         return Curvature(self.program.evaluator(self.start.parameters), lambda v: bool(signs.get(id(v))))
 
     @cached_property
@@ -136,12 +132,8 @@ def _starts(built: Built, program: Program, numbers: Numbers) -> tuple[Array, Ar
     bounds = np.nan_to_num(np.abs([numbers.lower, numbers.upper]), posinf=0).max(axis=0)
     least_size = np.where(point != 0, np.abs(point), np.where(bounds > 0, bounds, 1.0))
     least_size[:, chosen] = 0.0
-    sized = [
-        (hint.size, position) for hint, position in zip(hints, chosen, strict=True) if hint.size is not None
-    ]
-    least_size[:, [position for _, position in sized]] = np.abs(
-        table(known, [size for size, _ in sized], shape)
-    )
+    sized = [(hint.size, position) for hint, position in zip(hints, chosen, strict=True) if hint.size is not None]
+    least_size[:, [position for _, position in sized]] = np.abs(table(known, [size for size, _ in sized], shape))
     names = [""] * len(program.variables)
     for hint, position in zip(hints, chosen, strict=True):
         names[position] = names[position] or hint.bounds_name

@@ -40,12 +40,8 @@ def declaration_grids(model: Model) -> list[Grid]:
         }
         for own in model.parameters.values()
     ]
-    reported = [
-        {"name": own.name, "unit": own.unit, "meaning": own.meaning} for own in model.quantities.values()
-    ]
-    reported += [
-        {"name": f"values.{own.name}", "unit": own.unit, "meaning": own.meaning} for own in model.values
-    ]
+    reported = [{"name": own.name, "unit": own.unit, "meaning": own.meaning} for own in model.quantities.values()]
+    reported += [{"name": f"values.{own.name}", "unit": own.unit, "meaning": own.meaning} for own in model.values]
     formulations = [{"name": own.name, "description": own.description} for own in model.formulations]
     constraints = [{"name": name, "meaning": meaning} for name, meaning in model.constraints.items()]
     tables = {
@@ -106,10 +102,7 @@ def _example_products(model: Model) -> list[dict[str, Any]]:
         for name, parameter in model.parameters.items()
         if parameter.example is not None and not parameter.plant_wide
     }
-    second = {
-        name: 3 * value if name in ("demand_rate", "production_rate") else value
-        for name, value in own.items()
-    }
+    second = {name: 3 * value if name in ("demand_rate", "production_rate") else value for name, value in own.items()}
     return [{"name": "A", **own}] + [{"name": "B", **second}] * model.shares_machine
 
 
@@ -131,9 +124,7 @@ def starter_text(model: Model) -> str:
         "# Replace the example values with your own, all in one unit of time.",
         f'model = "{model.name}"',
     ]
-    lines += ['variant = "corrected"  # or "published", the equations as printed'] * bool(
-        model.published_fault
-    )
+    lines += ['variant = "corrected"  # or "published", the equations as printed'] * bool(model.published_fault)
     lines += [
         '# time_unit = "year"  # then a value may carry a unit of its own, such as "2 h"',
         '# products = "products.csv"  # or .xlsx, in place of the [[products]] below',
@@ -168,9 +159,7 @@ def starter_text(model: Model) -> str:
 
 def starter_dict(model: Model) -> dict[str, Any]:
     plant_wide = {
-        name: own.example
-        for name, own in model.parameters.items()
-        if own.plant_wide and own.example is not None
+        name: own.example for name, own in model.parameters.items() if own.plant_wide and own.example is not None
     }
     return {"model": model.name, "parameters": plant_wide, "products": _example_products(model)}
 
@@ -178,7 +167,7 @@ def starter_dict(model: Model) -> dict[str, Any]:
 def starter_grids(model: Model) -> list[Grid]:
     """A workbook to fill in: the products, the settings, and a guide to the columns."""
     starter = starter_dict(model)
-    settings = [
+    settings: list[tuple[str, Any, str]] = [
         ("model", model.name, "Leave as it is"),
         ("time_unit", None, "Such as year or day. Then a cell may carry its own unit, such as 2 h"),
     ]

@@ -9,9 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 # Control characters, and those that would turn the rest of a line around.
-UNPRINTABLE = re.compile(
-    "[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-)
+UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: str, keep: str = "") -> str:
@@ -57,11 +55,7 @@ def formatted(cells: Sequence[Any], style: str = "", digits: int = 4) -> list[st
         if isinstance(cell, float):
             shown = format(cell + 0.0, style)
             return (
-                "0"
-                if cell == 0 and "e" in style
-                else shown.lstrip("+-")
-                if not re.search("[1-9n]", shown)
-                else shown
+                "0" if cell == 0 and "e" in style else shown.lstrip("+-") if not re.search("[1-9n]", shown) else shown
             )
         return printable(str(cell))
 
@@ -93,9 +87,7 @@ class Grid:
         return len(next(iter(self.columns.values()), ()))
 
     def texts(self, rows: int | None = None) -> dict[str, list[str]]:
-        return {
-            name: formatted(cells[:rows], self.styles.get(name, "")) for name, cells in self.columns.items()
-        }
+        return {name: formatted(cells[:rows], self.styles.get(name, "")) for name, cells in self.columns.items()}
 
     def is_numeric(self, name: str) -> bool:
         return any(map(is_number, self.columns[name][:200])) or name in self.styles

@@ -57,9 +57,7 @@ def check_target(path: Path, sources: Sequence[Path], suffixes: Sequence[str] = 
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is no plain file")
         if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
-            raise InputError(
-                f"{path}: is an input of this problem and will not be overwritten; choose another name"
-            )
+            raise InputError(f"{path}: is an input of this problem and will not be overwritten; choose another name")
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror})") from None
 

@@ -34,12 +34,7 @@ def _table(grid: Grid, most: int, is_first: bool) -> dict[str, Any]:
         rows = list(zip(*(texts[name] for name in names), strict=True))
         numeric = [grid.is_numeric(name) for name in names]
         blocks.append(
-            {
-                "header": list(map(printable, names)),
-                "numeric": numeric,
-                "rows": rows[:shown],
-                "folded": rows[shown:],
-            }
+            {"header": list(map(printable, names)), "numeric": numeric, "rows": rows[:shown], "folded": rows[shown:]}
         )
     return {
         "title": grid.title,

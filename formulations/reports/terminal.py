@@ -16,10 +16,7 @@ WIDEST_CELL = 36
 def _width(text: str) -> int:
     if text.isascii():
         return len(text)
-    return sum(
-        0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
-        for char in text
-    )
+    return sum(0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF") for char in text)
 
 
 def _fitted(text: str) -> str:
@@ -46,9 +43,7 @@ def _aligned(grid: Grid, name: str, cells: list[str]) -> list[str]:
     cells = [_fitted(cell) for cell in (name.strip(), *cells)]
     width = max(map(_width, cells))
     pads = [" " * (width - _width(cell)) for cell in cells]
-    return [
-        pad + cell if grid.is_numeric(name) else cell + pad for pad, cell in zip(pads, cells, strict=True)
-    ]
+    return [pad + cell if grid.is_numeric(name) else cell + pad for pad, cell in zip(pads, cells, strict=True)]
 
 
 def grid_lines(grid: Grid) -> Iterator[str]:
@@ -58,10 +53,7 @@ def grid_lines(grid: Grid) -> Iterator[str]:
     columns = [_aligned(grid, name, cells) for name, cells in texts.items() if any(cells)]
     labels, blocks = columns[: grid.labels], [columns[: grid.labels]]
     for column in columns[grid.labels :]:
-        if (
-            len(blocks[-1]) > len(labels)
-            and sum(_width(own[0]) + len(GAP) for own in (*blocks[-1], column)) > WIDTH
-        ):
+        if len(blocks[-1]) > len(labels) and sum(_width(own[0]) + len(GAP) for own in (*blocks[-1], column)) > WIDTH:
             blocks.append(list(labels))
         blocks[-1].append(column)
     yield from wrapped(grid.title)

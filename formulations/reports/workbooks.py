@@ -82,11 +82,6 @@ def as_workbook(report: Report) -> bytes:
     own = view(report)
     document, data = own.document(report), own.data(report)
     notes = [(grid.title, grid.note) for grid in document.grids if grid.note and len(grid)]
-    pairs = [
-        ("Report", document.title),
-        *document.facts,
-        *(("Warning", text) for text in document.warnings),
-        *notes,
-    ]
+    pairs = [("Report", document.title), *document.facts, *(("Warning", text) for text in document.warnings), *notes]
     summary = Grid("Summary", dict(zip(("item", "text"), zip(*pairs, strict=True), strict=True)))
     return workbook_of([data, summary, *(grid for grid in document.grids if grid.title != data.title)])

@@ -62,16 +62,11 @@ class Bundled:
 
     def solve(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> list[Outcome]:
         if (numbers.lower > numbers.upper).any() or (numbers.row_lower > numbers.row_upper).any():
-            return [
-                Outcome("infeasible", "a lower bound exceeds its upper bound") for _ in range(len(numbers))
-            ]
+            return [Outcome("infeasible", "a lower bound exceeds its upper bound") for _ in range(len(numbers))]
         # A row without a free variable would make the Jacobian singular; the caller checks such rows.
         numbers = numbers.without_rows(~self.compiled.rows_that_can_move(numbers))
         height, constants = len(numbers), self.compiled.constants
-        equations, free = (
-            np.sum(numbers.row_lower == numbers.row_upper),
-            np.sum(numbers.lower < numbers.upper),
-        )
+        equations, free = (np.sum(numbers.row_lower == numbers.row_upper), np.sum(numbers.lower < numbers.upper))
         spare = max(0, int(equations - free) + 1)
         solver = self._solver(height, spare, seconds, options)
 

@@ -43,8 +43,7 @@ class Shape:
             VARIABLE: [variable * size for variable, size in zip(scaled.elements(), symbols, strict=False)],
             PARAMETER: symbols[width : width + parameter_count],
             NUMBER: [
-                next(own) if varies else casadi.SX(first)
-                for varies, first in zip(differs, numbers[0], strict=True)
+                next(own) if varies else casadi.SX(first) for varies, first in zip(differs, numbers[0], strict=True)
             ],
         }
         value = replay(tape, OPERATIONS, leaves) * symbols[-1]
@@ -52,9 +51,7 @@ class Shape:
         hessian = casadi.triu(casadi.hessian(value, scaled)[0]) if width else casadi.SX(0, 0)
         self.hessian_entries = [np.array(indices, dtype=int) for indices in hessian.sparsity().get_triplet()]
         self.value = casadi.Function("value", [scaled, inputs], [casadi.densify(value)])
-        self.gradient = casadi.Function(
-            "gradient", [scaled, inputs], [casadi.densify(casadi.gradient(value, scaled))]
-        )
+        self.gradient = casadi.Function("gradient", [scaled, inputs], [casadi.densify(casadi.gradient(value, scaled))])
         curvature = casadi.vertcat(*hessian.nonzeros()) * multiplier
         self.hessian = casadi.Function("hessian", [scaled, inputs, multiplier], [curvature])
 
@@ -82,9 +79,7 @@ class Compiled:
 
     def inputs(self, numbers: Numbers) -> Array:
         weights = np.hstack([self.direction / numbers.objective_size[:, None], 1 / numbers.row_size])
-        return np.concatenate(
-            [[], *(shape.inputs(numbers, weights) for shape in self.objective + self.constraints)]
-        )
+        return np.concatenate([[], *(shape.inputs(numbers, weights) for shape in self.objective + self.constraints)])
 
     def rows_that_can_move(self, numbers: Numbers) -> Array:
         free = numbers.lower < numbers.upper
@@ -129,11 +124,7 @@ class _Placed:
     @cached_property
     def values(self) -> tuple[Array, Array, Any]:
         linear = self.shape.is_linear
-        return (
-            self.rows,
-            0 * self.rows,
-            self.slopes[2] * self.scaled if linear else self.mapped(self.shape.value),
-        )
+        return (self.rows, 0 * self.rows, self.slopes[2] * self.scaled if linear else self.mapped(self.shape.value))
 
     @cached_property
     def slopes(self) -> tuple[Array, Array, Any]:
@@ -143,11 +134,7 @@ class _Placed:
 
     def curvatures(self, multipliers: Any) -> tuple[Array, Array, Any]:
         first, second = (self.variables[:, indices] for indices in self.shape.hessian_entries)
-        return (
-            np.minimum(first, second),
-            np.maximum(first, second),
-            self.mapped(self.shape.hessian, multipliers),
-        )
+        return (np.minimum(first, second), np.maximum(first, second), self.mapped(self.shape.hessian, multipliers))
 
 
 def stack_functions(compiled: Compiled, height: int, spare: int) -> tuple[dict[str, Any], dict[str, Any]]:

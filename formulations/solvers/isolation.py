@@ -112,12 +112,7 @@ class _Child:
             environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
             command = [sys.executable, "-c", f"import {__name__} as worker; worker.serve_standard_input()"]
             self.process = subprocess.Popen(
-                command,
-                stdin=job,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                env=environment,
-                start_new_session=True,
+                command, stdin=job, stdout=subprocess.PIPE, stderr=log, env=environment, start_new_session=True
             )
         self.pid = self.process.pid
         assert self.process.stdout
@@ -186,9 +181,7 @@ class _InFolder:
         return self.work(item, seconds)
 
 
-def _one_child(
-    work: Work, items: Sequence[Any], clock: Clock, sink: IO[bytes], log: IO[bytes]
-) -> Iterator[Call]:
+def _one_child(work: Work, items: Sequence[Any], clock: Clock, sink: IO[bytes], log: IO[bytes]) -> Iterator[Call]:
     child, logged, timed_out = _Child(work, items, clock, sink), 0, False
     try:
         for expected in range(len(items) + 1):

@@ -116,18 +116,14 @@ class CasadiSolver:
             [priced] = Bundled("ipopt", program, backend.compiled).solve(found.pinned(whole), seconds, {})
             if priced.termination == "converged":
                 outcome.prices, outcome.bound_prices = priced.prices, priced.bound_prices
-        worst = replace(program, relaxed=True).violations(found, program.row_values(found))[
-            0, : len(program.bodies)
-        ]
+        worst = replace(program, relaxed=True).violations(found, program.row_values(found))[0, : len(program.bodies)]
         unmovable = ~backend.compiled.rows_that_can_move(numbers)[0]
         if (worst[unmovable] > 1e-6).any():
             return Outcome("infeasible", "a constraint without a free variable does not hold")
         return outcome
 
     def _results(self, model: Any, program: Program, call: Call) -> SolverResults:
-        outcome = call.value or Outcome(
-            "limit" if call.timed_out else "failed", f"{self.plugin} {call.fault}"
-        )
+        outcome = call.value or Outcome("limit" if call.timed_out else "failed", f"{self.plugin} {call.fault}")
         results = SolverResults()
         results.solver.name, results.solver.message = self.name, outcome.message
         results.solver.status, results.solver.termination_condition = CONDITIONS[outcome.termination]
@@ -170,9 +166,7 @@ def _with_scaling_factors(model: Any, program: Program, numbers: Numbers) -> Num
         return numbers
 
     def sizes(components: list[Any]) -> Any:
-        return 1 / np.abs(
-            [[factors.get(part, factors.get(part.parent_component(), 1.0)) for part in components]]
-        )
+        return 1 / np.abs([[factors.get(part, factors.get(part.parent_component(), 1.0)) for part in components]])
 
     objective = list(model.component_data_objects(pyo.Objective, active=True))
     return replace(

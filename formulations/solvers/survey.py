@@ -31,9 +31,7 @@ def _try(solver: Solver) -> tuple[str, str]:
     program, expected = _tiny_program(solver)
     numbers, started = program.numbers(np.empty((1, 0))), time.perf_counter()
     [call] = isolated(
-        lambda _, seconds: solver.open(program).solve(numbers, seconds, solver.attempts[0])[0],
-        [None],
-        Clock(SECONDS),
+        lambda _, seconds: solver.open(program).solve(numbers, seconds, solver.attempts[0])[0], [None], Clock(SECONDS)
     )
     if call.fault or call.value.point is None:
         return "broken", call.fault or f"it gave no answer ({call.value.message})"
@@ -48,11 +46,6 @@ def survey() -> list[dict[str, Any]]:
         status, detail = _try(solver)
         takes = "MI" * solver.integers + "N" * solver.nonlinear + "LP"
         rows.append(
-            {
-                "solver": solver.name,
-                "takes": takes,
-                "status": status,
-                "detail": f"{solver.description}; {detail}",
-            }
+            {"solver": solver.name, "takes": takes, "status": status, "detail": f"{solver.description}; {detail}"}
         )
     return rows

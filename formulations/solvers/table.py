@@ -101,15 +101,11 @@ def _bundled(plugin: str) -> dict[str, Any]:
     return {"open": open_backend, "missing": missing}
 
 
-def _through_pyomo(
-    interface: str, executable: str = "", time_option: str = ""
-) -> Callable[[Program], Backend]:
+def _through_pyomo(interface: str, executable: str = "", time_option: str = "") -> Callable[[Program], Backend]:
     def open_backend(program: Program) -> Backend:
         from formulations.solvers.through_pyomo import ThroughPyomo
 
-        return ThroughPyomo(
-            program, interface, find_executable(executable) if executable else None, time_option
-        )
+        return ThroughPyomo(program, interface, find_executable(executable) if executable else None, time_option)
 
     return open_backend
 
@@ -138,7 +134,8 @@ SOLVERS = {
     for solver in (
         Solver(
             "ipopt", "Ipopt, from the casadi wheel", **_bundled("ipopt"), integers=False, stack=250,
-            attempts=({**IPOPT_OPTIONS, **QUICK_ALGEBRA}, IPOPT_ATTEMPTS[1]), warm=STAY_CLOSE, quiet={"print_level": 0, "sb": "yes"},
+            attempts=({**IPOPT_OPTIONS, **QUICK_ALGEBRA}, IPOPT_ATTEMPTS[1]), warm=STAY_CLOSE,
+            quiet={"print_level": 0, "sb": "yes"},
         ),
         Solver(
             "bonmin", "Bonmin, from the casadi wheel", **_bundled("bonmin"),
@@ -187,6 +184,4 @@ def find_solver(name: str) -> Solver:
         match = near_miss(name, ["auto", CLOSED_FORM, *SOLVERS])
         hint = f"did you mean {match}?" if match else "the command `solvers` lists those that work here"
         raise InputError(f"Pyomo finds no solver {name!r}; {hint}")
-    return Solver(
-        name, f"{name}, through Pyomo", _through_pyomo(name), lambda: "", integers="ipopt" not in name
-    )
+    return Solver(name, f"{name}, through Pyomo", _through_pyomo(name), lambda: "", integers="ipopt" not in name)

@@ -110,9 +110,7 @@ class Terms:
             # A square must be known as one: the general power's derivatives fail at zero.
             tape.append((POWER, self._record(node.args[0], tape, slots, leaves), float(exponent)))
         else:
-            tape.append(
-                (operation_of(node, kind), *[self._record(part, tape, slots, leaves) for part in node.args])
-            )
+            tape.append((operation_of(node, kind), *[self._record(part, tape, slots, leaves) for part in node.args]))
         slots[id(node)] = len(tape) - 1
         return len(tape) - 1
 

@@ -19,12 +19,8 @@ from formulations.programs.flat import Numbers, Program
 from formulations.solvers.outcome import Outcome, Termination
 
 TERMINATIONS: dict[str, Termination] = {
-    **dict.fromkeys(
-        ("optimal", "locallyOptimal", "globallyOptimal", "convergenceCriteriaSatisfied"), "converged"
-    ),
-    **dict.fromkeys(
-        ("maxTimeLimit", "maxIterations", "iterationLimit", "maxEvaluations", "feasible"), "limit"
-    ),
+    **dict.fromkeys(("optimal", "locallyOptimal", "globallyOptimal", "convergenceCriteriaSatisfied"), "converged"),
+    **dict.fromkeys(("maxTimeLimit", "maxIterations", "iterationLimit", "maxEvaluations", "feasible"), "limit"),
     **dict.fromkeys(("infeasible", "provenInfeasible", "locallyInfeasible"), "infeasible"),
     "unbounded": "unbounded",
 }
@@ -32,17 +28,10 @@ TERMINATIONS: dict[str, Termination] = {
 
 def _product(first: Any, second: Any) -> Any:
     """Drops what a zero multiplies, which Pyomo keeps and a global solver would have to bound."""
-    return (
-        0.0
-        if any(isinstance(factor, int | float) and factor == 0 for factor in (first, second))
-        else first * second
-    )
+    return 0.0 if any(isinstance(factor, int | float) and factor == 0 for factor in (first, second)) else first * second
 
 
-OPERATIONS = {
-    **library(pyo, lambda *parts: pyo.Expr_if(*parts), lambda *parts: pyo.land(*parts)),
-    PRODUCT: _product,
-}
+OPERATIONS = {**library(pyo, lambda *parts: pyo.Expr_if(*parts), lambda *parts: pyo.land(*parts)), PRODUCT: _product}
 
 
 def _bound(value: float) -> float | None:
@@ -53,9 +42,7 @@ def scaled_copy(program: Program, numbers: Numbers) -> tuple[Any, float]:
     """The first instance as a minimisation in scaled variables, and what was taken off its objective."""
     copy = pyo.ConcreteModel()
     copy.x = pyo.Var(range(len(program.variables)))
-    leaves: dict[int, Any] = dict(
-        zip(map(id, program.parameters), numbers.parameters[0].tolist(), strict=True)
-    )
+    leaves: dict[int, Any] = dict(zip(map(id, program.parameters), numbers.parameters[0].tolist(), strict=True))
     columns = (numbers.point, numbers.lower, numbers.upper, numbers.size)
     for position, (original, whole) in enumerate(zip(program.variables, program.integers(), strict=True)):
         start, low, high, size = (float(column[0, position]) for column in columns)
@@ -67,61 +54,41 @@ def scaled_copy(program: Program, numbers: Numbers) -> tuple[Any, float]:
     substitute = Evaluator(leaves, OPERATIONS)
     copy.rows = pyo.Constraint(range(len(program.bodies)))
     for row, body in enumerate(program.bodies):
-        low, high, size = (
-            float(column[0, row]) for column in (numbers.row_lower, numbers.row_upper, numbers.row_size)
-        )
-        if (_bound(low) is not None or _bound(high) is not None) and not pyo.is_fixed(
-            body := substitute(body)
-        ):
+        low, high, size = (float(column[0, row]) for column in (numbers.row_lower, numbers.row_upper, numbers.row_size))
+        if (_bound(low) is not None or _bound(high) is not None) and not pyo.is_fixed(body := substitute(body)):
             copy.rows[row] = (
-                body / size == low / size
-                if low == high
-                else (_bound(low / size), body / size, _bound(high / size))
+                body / size == low / size if low == high else (_bound(low / size), body / size, _bound(high / size))
             )
     weight = program.direction / float(numbers.objective_size[0])
     objective = _product(weight, substitute(program.objective))
     # Tolerances on the objective are relative, so its large constant part must go.
-    offset = np.nan_to_num(
-        weight * program.evaluator(numbers.parameters, numbers.point)(program.objective), posinf=0
-    )
+    offset = np.nan_to_num(weight * program.evaluator(numbers.parameters, numbers.point)(program.objective), posinf=0)
     copy.objective = pyo.Objective(expr=objective - float(offset))
     return copy, float(offset)
 
 
 class ThroughPyomo:
-    def __init__(
-        self, program: Program, interface: str, executable: str | None = None, time_option: str = ""
-    ) -> None:
+    def __init__(self, program: Program, interface: str, executable: str | None = None, time_option: str = "") -> None:
         self.program = program
         self.interface = interface
         self.executable = executable
         self.time_option = time_option
 
     def solve(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> list[Outcome]:
-        return [
-            self._solve_one(numbers.take([instance]), seconds, dict(options))
-            for instance in range(len(numbers))
-        ]
+        return [self._solve_one(numbers.take([instance]), seconds, dict(options)) for instance in range(len(numbers))]
 
     def _solve_one(self, numbers: Numbers, seconds: float, options: dict[str, Any]) -> Outcome:
         program = self.program
         copy, offset = scaled_copy(program, numbers)
         if not len(copy.rows) and pyo.is_fixed(copy.objective.expr):
             return Outcome("converged", "nothing is left to decide", numbers.point[0])
-        run = (
-            self._run_new_interface
-            if self.interface in ("scip_direct", "highs")
-            else self._run_usual_interface
-        )
+        run = self._run_new_interface if self.interface in ("scip_direct", "highs") else self._run_usual_interface
         outcome, duals = run(copy, seconds, options)
         unit = program.direction * float(numbers.objective_size[0])
         if outcome.point is not None:
             outcome.point = np.clip(outcome.point * numbers.size[0], numbers.lower[0], numbers.upper[0])
         if duals is not None:
-            own = [
-                duals.get(copy.rows[row], 0.0) if row in copy.rows else 0.0
-                for row in range(len(program.bodies))
-            ]
+            own = [duals.get(copy.rows[row], 0.0) if row in copy.rows else 0.0 for row in range(len(program.bodies))]
             outcome.prices = unit * np.array(own) / numbers.row_size[0]
         if outcome.bound is not None:
             outcome.bound = _bound(unit * (outcome.bound + offset))
@@ -145,9 +112,7 @@ class ThroughPyomo:
         return outcome, None
 
     def _run_usual_interface(self, copy: Any, seconds: float, options: dict[str, Any]) -> tuple[Outcome, Any]:
-        solver = pyo.SolverFactory(
-            self.interface, **({"executable": self.executable} if self.executable else {})
-        )
+        solver = pyo.SolverFactory(self.interface, **({"executable": self.executable} if self.executable else {}))
         solver.options.update({**({self.time_option: seconds} if self.time_option else {}), **options})
         continuous = not self.program.integers().any()
         if continuous:

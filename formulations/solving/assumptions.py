@@ -62,7 +62,7 @@ def check(
             remarks.add([(None, assumption.explain(p))], 1)
         elif remarks:
             texts = (
-                (int(j if products is None else products[j]), assumption.explain(p.row(j))) for j in fresh
+                (j if products is None else int(products[j]), assumption.explain(p.row(j))) for j in map(int, fresh)
             )
             remarks.add(texts, len(fresh))
     return found
@@ -82,9 +82,7 @@ def corners(data: Data, ranges: Ranges) -> Iterator[Data]:
     """The table at each corner of the decided parameters' box; with many of them, at some corners."""
     count = len(ranges)
     shares = (
-        itertools.product((0, 1), repeat=count)
-        if count <= MOST_CORNERS
-        else [*np.eye(count), *(1 - np.eye(count))]
+        itertools.product((0, 1), repeat=count) if count <= MOST_CORNERS else [*np.eye(count), *(1 - np.eye(count))]
     )
     return (_at(data, ranges, share) for share in shares)
 

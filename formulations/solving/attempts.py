@@ -61,9 +61,7 @@ class Attempts:
     def from_point(self, point: Array, instance: Array, seconds: float) -> Outcome:
         """Solve one instance again, from a point that is known to be feasible."""
         self._deadline = time.time() + seconds
-        return self.solve(self.scaled.at(self.scaled.start.take(instance), point[None], instance), instance)[
-            0
-        ]
+        return self.solve(self.scaled.at(self.scaled.start.take(instance), point[None], instance), instance)[0]
 
     def _left(self, share: float = 0.9) -> float:
         return max(share * (self._deadline - time.time()), 1e-3)
@@ -71,9 +69,7 @@ class Attempts:
     def _settings(self, solver: Solver) -> list[dict[str, Any]]:
         own = self.own_options if solver is self.solver else {}
         attempts: list[Any] = (
-            [{**solver.attempts[0], **solver.warm}]
-            if solver.warm and (self.warm or solver is not self.solver)
-            else []
+            [{**solver.attempts[0], **solver.warm}] if solver.warm and (self.warm or solver is not self.solver) else []
         )
         attempts += solver.attempts
         attempts = attempts[min(self._skip, len(attempts) - 1) :] if solver is self.solver else attempts
@@ -86,9 +82,7 @@ class Attempts:
             return [outcome for half in halves for outcome in self.solve(numbers.take(half), instances[half])]
         settled = self._settled(numbers, instances, outcomes)
         return [
-            outcome
-            if settled[position]
-            else self._pursue(numbers.take([position]), instances[[position]], outcome)
+            outcome if settled[position] else self._pursue(numbers.take([position]), instances[[position]], outcome)
             for position, outcome in enumerate(outcomes)
         ]
 
@@ -100,9 +94,7 @@ class Attempts:
         return self._is_near(numbers, points, instances) & self._reaches_target(numbers, points, instances)
 
     def _is_near(self, numbers: Numbers, points: Array, instances: Array, factor: float = DRIFT) -> Array:
-        return (np.abs(np.log(self.scaled.sizes(points, instances) / numbers.size)) < np.log(factor)).all(
-            axis=1
-        )
+        return (np.abs(np.log(self.scaled.sizes(points, instances) / numbers.size)) < np.log(factor)).all(axis=1)
 
     def _costs(self, numbers: Numbers, points: Array) -> Array:
         program = self.scaled.program
@@ -115,9 +107,7 @@ class Attempts:
         if self.targets is None or self.scaled.is_convex:
             return np.ones(len(points), dtype=bool)
         targets = self.scaled.program.direction * self.targets[instances]
-        return ~(
-            self._costs(numbers, points) > targets + 1e-8 * numbers.objective_size + 1e-12 * np.abs(targets)
-        )
+        return ~(self._costs(numbers, points) > targets + 1e-8 * numbers.objective_size + 1e-12 * np.abs(targets))
 
     def _pursue(self, numbers: Numbers, instance: Array, first: Outcome) -> Outcome:
         """Try the remaining options on one instance, and keep the best outcome."""
@@ -128,27 +118,18 @@ class Attempts:
             outcome = self.backend.solve(numbers, self._left(), options)[0] if turn else first
             outcome = self._finish(numbers, instance, outcome, options)
             if outcome.termination == "limit" and self.scaled.program.integers().any():
-                return (
-                    outcome
-                    if outcome.point is not None or not found
-                    else min(found, key=lambda pair: pair[0])[1]
-                )
+                return outcome if outcome.point is not None or not found else min(found, key=lambda pair: pair[0])[1]
             if outcome.point is None or outcome.termination not in ("converged", "limit"):
                 found.append((np.inf, outcome))
                 if outcome.termination == "unbounded" or (outcome.termination == "infeasible" and turn):
                     break
                 continue
             found.append((float(self._costs(numbers, outcome.point[None])[0]), outcome))
-            if (
-                outcome.termination == "converged"
-                and self._reaches_target(numbers, outcome.point[None], instance)[0]
-            ):
+            if outcome.termination == "converged" and self._reaches_target(numbers, outcome.point[None], instance)[0]:
                 return outcome
         return min(reversed(found), key=lambda pair: pair[0])[1]
 
-    def _finish(
-        self, numbers: Numbers, instance: Array, outcome: Outcome, options: dict[str, Any]
-    ) -> Outcome:
+    def _finish(self, numbers: Numbers, instance: Array, outcome: Outcome, options: dict[str, Any]) -> Outcome:
         start = numbers
         for _ in range(3):
             if outcome.point is None or outcome.termination in ("infeasible", "failed"):

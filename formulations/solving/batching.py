@@ -70,16 +70,11 @@ def shares_of(case: Case, reference: Plan) -> Iterator[tuple[Any, Share]]:
             if warm == options.cold_start:
                 products = products[second[products[:, 0]]]
             whole = case.problem.has_packs or any(quantity.whole for quantity in model.quantities.values())
-            size = min(
-                INTEGER_JOB if whole else CONTINUOUS_JOB, max(1, MOST_PRODUCTS_IN_A_JOB // products.shape[1])
-            )
+            size = min(INTEGER_JOB if whole else CONTINUOUS_JOB, max(1, MOST_PRODUCTS_IN_A_JOB // products.shape[1]))
             size = 1 if options.extend or case.formulation.tabulates else size
             for start in range(0, len(products), size):
                 chunk = products[start : start + size]
-                yield (
-                    (*key, warm, size),
-                    Share(case, chunk, data.take(chunk.ravel()), known[chunk].sum(axis=1), warm),
-                )
+                yield ((*key, warm, size), Share(case, chunk, data.take(chunk.ravel()), known[chunk].sum(axis=1), warm))
 
 
 def gather(keyed: Sequence[tuple[Any, Share]], clock: Clock) -> list[tuple[Job, list[Share]]]:

@@ -96,9 +96,7 @@ class Case:
     def parts(self) -> Array:
         """A label per product, shared by the products that something ties together."""
         problem, count = self.problem, len(self.problem.names)
-        ties_all = any(
-            limit.aggregates or limit.per_product == bool(limit.products) for limit in problem.limits
-        )
+        ties_all = any(limit.aggregates or limit.per_product == bool(limit.products) for limit in problem.limits)
         if problem.model.shares_machine or self.options.extend or ties_all:
             return np.zeros(count, dtype=int)
         labels = np.arange(count)
@@ -141,9 +139,7 @@ class Case:
             return np.zeros(count, dtype=bool)
         loose = self.is_decided | (problem.data.lot_multiple > 0)
         for aliases in problem.model.decisions:
-            held = np.any(
-                [~np.isnan(problem.fixed.get(name, np.full(count, np.nan))) for name in aliases], axis=0
-            )
+            held = np.any([~np.isnan(problem.fixed.get(name, np.full(count, np.nan))) for name in aliases], axis=0)
             if aliases[0] in [value.name for value in problem.model.values]:
                 held = np.full(count, held.any())
             if problem.model.is_idle_decision:
@@ -179,17 +175,12 @@ class Case:
         rough = None if warm and usable.all() else model.evaluate(data, model.guess(data))
         likely = reference
         if rough and not usable.all():
-            merged = {
-                name: np.where(usable, own, rough.quantities[name])
-                for name, own in reference.quantities.items()
-            }
+            merged = {name: np.where(usable, own, rough.quantities[name]) for name, own in reference.quantities.items()}
             likely = Plan(merged, {})
         start = rough if rough and not warm else likely
         anywhere = bool(self.is_extended.any())
         columns = dict(model.numerics(data, likely, anywhere))
-        ranges = {
-            name: (low[self.active], high[self.active]) for name, (low, high) in problem.decided.items()
-        }
+        ranges = {name: (low[self.active], high[self.active]) for name, (low, high) in problem.decided.items()}
         for corner in assumptions.corners(data, ranges) if ranges else ():
             for name, own in model.numerics(corner, likely, anywhere).items():
                 general = np.where(own == columns[name], own, GENERAL_SWITCH)

@@ -66,11 +66,7 @@ def _worst(excess: Array) -> int:
 def check_feasibility(violation: float, where: str) -> Check:
     if violation <= FEASIBILITY_TOLERANCE:
         return {"status": "agrees", "difference": violation}
-    return {
-        "status": "disagrees",
-        "difference": violation,
-        "reason": f"{where} is off by {violation:.3g} of its size",
-    }
+    return {"status": "disagrees", "difference": violation, "reason": f"{where} is off by {violation:.3g} of its size"}
 
 
 def check_closed_form(
@@ -84,16 +80,10 @@ def check_closed_form(
     compared = exact | bounding
     best = model.objective(reference.terms)
     excess = model.direction * (solved.objective - best) + extra_costs
-    excess, tolerance = (
-        np.bincount(parts, np.where(compared, own, 0.0))[parts] for own in (excess, solved.tolerance)
-    )
+    excess, tolerance = (np.bincount(parts, np.where(compared, own, 0.0))[parts] for own in (excess, solved.tolerance))
     reaches = compared & (np.abs(excess) <= tolerance)
     total = np.sum(best, where=compared)
-    check: Check = {
-        "status": "agrees",
-        "method": model.cross_check,
-        "role": "optimum" if exact.all() else "bound",
-    }
+    check: Check = {"status": "agrees", "method": model.cross_check, "role": "optimum" if exact.all() else "bound"}
     if compared.all():
         check["objective"] = total
     check["difference"] = abs(np.sum(solved.objective - best, where=compared) / total) if total else 0.0
@@ -134,7 +124,8 @@ def _flow_fault(solved: Solved, cycle: Any) -> str:
         differences = solved.difference(name, measured)
         if not differences.max() <= FLOW_TOLERANCE:
             j = _worst(differences)
-            return f"{name}{solved.of(j)} is {solved.columns[name][j]:.8g} in the plan and {measured[j]:.8g} in the simulation"
+            planned = solved.columns[name][j]
+            return f"{name}{solved.of(j)} is {planned:.8g} in the plan and {measured[j]:.8g} in the simulation"
     return ""
 
 
@@ -166,9 +157,7 @@ def simulate_inexact(solved: Solved, reason: str, extra_terms: float) -> Check:
     """The true objective of an approximation's or a relaxation's decisions, whole numbers rounded."""
     model = solved.model
     decisions = {name: solved.columns[name] for name, *_ in model.decisions}
-    decisions = {
-        name: np.round(own) if model.quantities[name].whole else own for name, own in decisions.items()
-    }
+    decisions = {name: np.round(own) if model.quantities[name].whole else own for name, own in decisions.items()}
     plan = model.evaluate(solved.data, decisions)
     check = check_simulation(
         Solved(model, solved.data, plan.quantities, plan.terms, solved.names, solved.positions), {}

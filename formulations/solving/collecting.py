@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array
+from formulations.solving.answers import Answers, has_plan
 from formulations.solving.batching import Share
 from formulations.solving.cases import Case
 from formulations.solving.conflicts import conflict_text
-from formulations.solving.jobs import Answers, has_plan
 
 
 @dataclass
@@ -50,19 +50,15 @@ class Collected:
         costs = np.full(count, np.inf)
         if answers.terms:
             own = {name: term[instances] for name, term in answers.terms.items()}
-            totals = model.objective(own).sum(axis=1) + sum(
-                extra[instances] for extra in answers.extra_terms.values()
-            )
+            totals = model.objective(own).sum(axis=1) + sum(extra[instances] for extra in answers.extra_terms.values())
             usable = [has_plan(answers.outcomes[instance]) for instance in instances]
             sound = np.array([answers.violations[instance][1] == "" for instance in instances])
-            costs = np.where(
-                usable, np.where(sound, np.nan_to_num(model.direction * totals, nan=1e300), 1e300), np.inf
-            )
+            costs = np.where(usable, np.where(sound, np.nan_to_num(model.direction * totals, nan=1e300), 1e300), np.inf)
         before = self._cost[leaders]
         better = np.isnan(before) | (costs < before - 1e-9 * np.nan_to_num(np.abs(before), posinf=0))
         self.logs += [answers.log] if answers.log and offset == 0 else []
         for key in ("build_seconds", "solve_seconds"):
-            self.seconds[key] += answers.statistics.get(key, 0.0) * count  # type: ignore[assignment]
+            self.seconds[key] += answers.statistics.get(key, 0.0) * count
         products, instances = share.products[better], instances[better]
         self._cost[leaders[better]], self.first[products] = costs[better], products[:, :1]
         for leader, instance in zip(products[:, 0].tolist(), instances.tolist(), strict=True):
@@ -75,10 +71,7 @@ class Collected:
                 self.limits[name] = float(slacks[instances[0], 0]), float(prices[instances[0], 0])
             else:
                 slack, price = self.limits.setdefault(name, (self._blank(), self._blank()))
-                slack[products[:, positions]], price[products[:, positions]] = (
-                    slacks[instances],
-                    prices[instances],
-                )
+                slack[products[:, positions]], price[products[:, positions]] = (slacks[instances], prices[instances])
 
     def _blank(self, name: str = "") -> Array:
         """A parameter that is decided for some products keeps its value for the others."""
@@ -91,18 +84,12 @@ class Collected:
         if has_plan(outcome):
             return Part(answers, instance)
         if diagnosis and diagnosis.proof:
-            return Part(
-                answers, instance, "infeasible", conflict_text(diagnosis.conflict, diagnosis.proof, size > 1)
-            )
+            return Part(answers, instance, "infeasible", conflict_text(diagnosis.conflict, diagnosis.proof, size > 1))
         if outcome.termination == "unbounded":
             return Part(answers, instance, "unbounded", f"there is no best plan: {outcome.message}")
         cause = f"{answers.solver} {outcome.message}"
         if outcome.termination == "infeasible":
-            known = (
-                "a feasible plan exists"
-                if not diagnosis or diagnosis.point is not None
-                else "that is no proof"
-            )
+            known = "a feasible plan exists" if not diagnosis or diagnosis.point is not None else "that is no proof"
             cause = f"{answers.solver} found no feasible plan, but {known}; try another solver or formulation"
         elif not outcome.message[:1].islower() or " " not in outcome.message:
             at_limit = " at its time limit or iteration limit" if outcome.termination == "limit" else ""

@@ -46,10 +46,7 @@ def fill_plan(result: Result, case: Case, solved: Solved, extra_terms: dict[str,
         )
     else:
         totals = {name: float(np.sum(np.broadcast_to(solved.terms[name], (count,)))) for name in model.terms}
-        result._breakdown = {
-            **{name: model.sign(name) * total for name, total in totals.items()},
-            **extra_terms,
-        }
+        result._breakdown = {**{name: model.sign(name) * total for name, total in totals.items()}, **extra_terms}
         result.objective = sum(result._breakdown.values())
     if solved.data.published and model.published_fault:
         case.warnings.lines.insert(
@@ -57,18 +54,13 @@ def fill_plan(result: Result, case: Case, solved: Solved, extra_terms: dict[str,
         )
     assumptions.check(model, solved.data, "warning", case.warnings, solved.positions)
     advice = model.advise(solved.data, solved.columns) if model.advise else []
-    case.warnings.add(
-        [(j if j is None else int(solved.positions[j]), text) for j, text in advice], len(advice)
-    )
+    case.warnings.add([(j if j is None else int(solved.positions[j]), text) for j, text in advice], len(advice))
 
 
 def _tidied(case: Case, columns: dict[str, Array]) -> dict[str, Array]:
     """A solver's 1e-13 stands for zero."""
     natural = {"units": columns["lot_size"], "time": columns["run_time"]}
-    units = {
-        "surplus": "units",
-        **{name: quantity.unit for name, quantity in case.problem.model.quantities.items()},
-    }
+    units = {"surplus": "units", **{name: quantity.unit for name, quantity in case.problem.model.quantities.items()}}
     return {
         name: np.where(np.abs(own) < 2e-11 * natural.get(units.get(name, ""), 0.0), 0.0, own)
         for name, own in columns.items()
@@ -87,9 +79,7 @@ class _Conclusion:
         self.collected, self.case = collected, collected.case
         case, model = self.case, self.case.problem.model
         self.planned = [part for part in collected.parts.values() if not part.failure]
-        self.kept = np.flatnonzero(
-            [not collected.parts[leader].failure for leader in collected.first.tolist()]
-        )
+        self.kept = np.flatnonzero([not collected.parts[leader].failure for leader in collected.first.tolist()])
         self.positions = case.active[self.kept]
         self.reference, self.has_reference = (
             _take(reference, self.kept, len(case.active)),
@@ -124,9 +114,7 @@ class _Conclusion:
         for leader, part in failed:
             by_leader[leader] = STATUSES.index(part.failure)
         case.status[case.active] = by_leader[first]
-        causes = [
-            (int(case.active[leader]) if sizes[leader] == 1 else None, part.cause) for leader, part in failed
-        ]
+        causes = [(int(case.active[leader]) if sizes[leader] == 1 else None, part.cause) for leader, part in failed]
         case.causes.add(causes, len(causes))
 
     def inexactness(self) -> str:
@@ -139,9 +127,7 @@ class _Conclusion:
     def judge(self, extra_terms: dict[str, float]) -> tuple[dict[str, checks.Check], str]:
         """Run the checks and set each product's status. Returns the checks and the reason for the status."""
         case, solved, model = self.case, self.solved, self.case.problem.model
-        converged = self.per_product(
-            lambda part: part.answers.outcomes[part.instance].termination == "converged"
-        )
+        converged = self.per_product(lambda part: part.answers.outcomes[part.instance].termination == "converged")
         certain = converged & self.per_product(lambda part: part.answers.certain)
         decided, fixed = case.is_decided[self.positions], case.is_fully_fixed[self.positions]
         exact = self.has_reference & converged & ~case.is_constrained[self.positions]
@@ -158,21 +144,14 @@ class _Conclusion:
         else:
             details = {name: values[first.instance] for name, values in first.answers.details.items()}
             cause = "your additions change the objective or the model's own constraints"
-            closed_form = checks.not_applicable(
-                cause if self.has_reference.any() else "the plain model has no optimum"
-            )
+            closed_form = checks.not_applicable(cause if self.has_reference.any() else "the plain model has no optimum")
             if model.search:
                 exact, bounding, certain = reaches, exact | bounding, reaches
             if (exact | bounding).any():
                 parts = self.collected.first[self.kept]
                 shared = model.direction * extra / len(parts)
-                closed_form, reaches = checks.check_closed_form(
-                    solved, self.reference, parts, exact, bounding, shared
-                )
-            found = {
-                "closed_form": closed_form,
-                "simulation": checks.check_simulation(solved, details, extra),
-            }
+                closed_form, reaches = checks.check_closed_form(solved, self.reference, parts, exact, bounding, shared)
+            found = {"closed_form": closed_form, "simulation": checks.check_simulation(solved, details, extra)}
         found["feasibility"] = checks.check_feasibility(
             *max(part.answers.violations[part.instance] for part in self.planned)
         )
@@ -190,11 +169,7 @@ class _Conclusion:
         if wrong:
             return found, f"a check disagrees: {found[wrong[-1]]['reason']}"
         if not proven.all():
-            hint = (
-                ""
-                if first.answers.solver == "scip" or model.search
-                else "; --solver scip can look for a proof"
-            )
+            hint = "" if first.answers.solver == "scip" or model.search else "; --solver scip can look for a proof"
             return found, inexact or f"nothing proves that no better plan exists{hint}"
         if fixed.all():
             return found, "every decision is fixed, so this is the only plan"

@@ -46,9 +46,7 @@ class _Inquiry:
         values = self.program.row_values(self.numbers)
         self.broken = self.program.violations(self.numbers, values)[0, : values.size] > FEASIBLE
         free = (self.numbers.lower < self.numbers.upper)[0]
-        movable = {
-            id(variable) for variable, is_free in zip(self.program.variables, free, strict=True) if is_free
-        }
+        movable = {id(variable) for variable, is_free in zip(self.program.variables, free, strict=True) if is_free}
         for row in np.flatnonzero(self.broken):
             self.broken[row] = movable.isdisjoint(map(id, variables_in([self.program.bodies[row]])))
 
@@ -90,14 +88,10 @@ class _Inquiry:
             if not np.isfinite(limit):
                 continue
             numbers = replace(self.only(members), objective_size=self.numbers.row_size[:, row])
-            numbers.row_lower[0, row], numbers.row_upper[0, row] = (
-                (-np.inf, np.inf) if self.broken[row] else allowed
-            )
+            numbers.row_lower[0, row], numbers.row_upper[0, row] = (-np.inf, np.inf) if self.broken[row] else allowed
             if not self.broken[row] and low < high:
                 numbers.row_lower[0, row], numbers.row_upper[0, row] = -np.inf, np.inf
-            outcome = self.ask(
-                numbers, replace(self.program, objective=self.program.bodies[row], direction=direction)
-            )
+            outcome = self.ask(numbers, replace(self.program, objective=self.program.bodies[row], direction=direction))
             if outcome.point is not None and outcome.termination in ("converged", "limit"):
                 reached = self.program.row_values(replace(numbers, point=outcome.point[None]))[0, row]
                 found.append((float(reached - limit), outcome.point))
@@ -113,18 +107,11 @@ class _Inquiry:
                 # With everything else in place if that is enough, else within this conflict alone.
                 nearest = self.nearest_limit(rows[0], self.rows) or self.nearest_limit(rows[0], members)
             move = nearest[0] if nearest else None
-            entries[name, product] = {
-                "name": name,
-                "product": product,
-                "built_in": name in built_in,
-                "move": move,
-            }
+            entries[name, product] = {"name": name, "product": product, "built_in": name in built_in, "move": move}
             if nearest and name not in built_in:
                 bounds |= self._bounds_reached(nearest[1])
         named = {name for name, _ in members}
-        extra = [
-            {"name": name, "product": None, "built_in": True, "move": None} for name in sorted(bounds - named)
-        ]
+        extra = [{"name": name, "product": None, "built_in": True, "move": None} for name in sorted(bounds - named)]
         return [*entries.values(), *extra]
 
     def _bounds_reached(self, point: Array) -> set[str]:
@@ -134,10 +121,14 @@ class _Inquiry:
             np.abs(point - bound[0]) <= 1e-6 * numbers.size[0] for bound in (numbers.lower, numbers.upper)
         )
         for position, name in enumerate(self.scaled.bounds_names):
-            if name.startswith("decide.") and (at_lower[position] or at_upper[position]) or (
-                name
-                and at_upper[position]
-                and (free[position] or point[position] == self.program.variables[position].ub)
+            if (
+                name.startswith("decide.")
+                and (at_lower[position] or at_upper[position])
+                or (
+                    name
+                    and at_upper[position]
+                    and (free[position] or point[position] == self.program.variables[position].ub)
+                )
             ):
                 reached.add(name)
         return reached
@@ -165,9 +156,7 @@ def diagnose(scaled: Scaled, instance: int, seconds: float, explain: bool) -> Di
     outcome = inquiry.ask(inquiry.numbers)
     if outcome.termination != "infeasible":
         return Diagnosis(point=outcome.point if outcome.termination == "converged" else None)
-    proof = (
-        "the constraints are convex, so Ipopt's verdict is a proof" if inquiry.convex else "SCIP proved it"
-    )
+    proof = "the constraints are convex, so Ipopt's verdict is a proof" if inquiry.convex else "SCIP proved it"
     if inquiry.broken.any():
         proof = "no decision can change that"
     return Diagnosis(proof, conflict=inquiry.describe(inquiry.minimal_conflict()) if explain else [])

@@ -63,12 +63,7 @@ def _local_pool(workers: int) -> Iterator[Executor]:
 
 
 def _drain(
-    executor: Executor,
-    task: Task,
-    items: Sequence[Any],
-    waiting: deque[int],
-    width: int,
-    suspects: list[int] | None,
+    executor: Executor, task: Task, items: Sequence[Any], waiting: deque[int], width: int, suspects: list[int] | None
 ) -> Iterator[tuple[int, Any]]:
     """Keep `width` tasks running. If the pool breaks, those running become `suspects`."""
     import cloudpickle
@@ -78,9 +73,7 @@ def _drain(
         while waiting or running:
             while waiting and len(running) < width and not suspects:
                 try:
-                    running[executor.submit(_call_pickled, cloudpickle.dumps((task, items[waiting[0]])))] = (
-                        waiting[0]
-                    )
+                    running[executor.submit(_call_pickled, cloudpickle.dumps((task, items[waiting[0]])))] = waiting[0]
                 except BrokenExecutor:
                     if suspects is None:
                         raise
@@ -95,10 +88,7 @@ def _drain(
                 if isinstance(error, BrokenExecutor) and suspects is not None:
                     suspects.append(index)
                 else:
-                    yield (
-                        index,
-                        Lost(f"{type(error).__name__}: {error}") if error else pickle.loads(future.result()),
-                    )
+                    yield (index, Lost(f"{type(error).__name__}: {error}") if error else pickle.loads(future.result()))
     finally:
         for future in running:
             future.cancel()

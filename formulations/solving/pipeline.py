@@ -15,13 +15,14 @@ from formulations.reports.progress import progress_bar
 from formulations.solvers.isolation import Clock
 from formulations.solvers.outcome import Outcome
 from formulations.solvers.table import CLOSED_FORM, find_solver
+from formulations.solving.answers import Answers
 from formulations.solving.batching import Share, gather, shares_of
 from formulations.solving.cases import Case
 from formulations.solving.collecting import Collected
 from formulations.solving.concluding import conclude, empty_result
 from formulations.solving.direct import solve_directly
 from formulations.solving.executors import Lost, run_tasks
-from formulations.solving.jobs import Answers, Job, run_job
+from formulations.solving.jobs import Job, run_job
 from formulations.solving.options import Options
 from formulations.solving.searching import solve_by_search
 
@@ -80,9 +81,7 @@ def _run(jobs: list[Job], options: Options) -> list[Answers]:
         for index, answers in run_tasks(run_job, jobs, workers, options.executor):
             count = jobs[index].recipe.instances
             if isinstance(answers, Lost):
-                answers = Answers(
-                    options.solver, [Outcome("failed", f"lost its worker ({answers.cause})")] * count
-                )
+                answers = Answers(options.solver, [Outcome("failed", f"lost its worker ({answers.cause})")] * count)
             found[index] = answers
             advance(count)
     return [found[index] for index in range(len(jobs))]

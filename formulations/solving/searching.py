@@ -42,15 +42,11 @@ class _Trials:
         self.was_cut_short |= time.time() > self.heuristics_end
         return self.was_cut_short or self.is_infeasible
 
-    def _run(
-        self, formulation: Formulation, columns: Columns, clock: Clock, **options: Any
-    ) -> tuple[Collected, Plan]:
+    def _run(self, formulation: Formulation, columns: Columns, clock: Clock, **options: Any) -> tuple[Collected, Plan]:
         case = copy.copy(self.case)
         case.formulation, case.options = formulation, replace(case.options, **options)
         case.status, case.data = case.status.copy(), case.data.with_columns(columns)
-        case.causes, case.warnings = (
-            Remarks(own.names, list(own.lines)) for own in (case.causes, case.warnings)
-        )
+        case.causes, case.warnings = (Remarks(own.names, list(own.lines)) for own in (case.causes, case.warnings))
         [found] = self.collect([case], clock)
         assert found
         return found
@@ -105,9 +101,7 @@ class _Trials:
         self.was_cut_short |= clock.left() <= 0.12 * clock.seconds
         if not result.ok:
             self.failure = (
-                result
-                if competes and not nodes and not (self.failure and self.failure.objective)
-                else self.failure
+                result if competes and not nodes and not (self.failure and self.failure.objective) else self.failure
             )
             return None
         if competes and not nodes and (not self.best or result.objective < self.best.objective * (1 - 1e-9)):  # type: ignore[operator]
@@ -120,9 +114,7 @@ def given_sequence(case: Case) -> Any:
     if "sequence" not in problem.settings:
         return None
     if case.options.formulation not in (None, "sequence"):
-        raise InputError(
-            f"a given sequence is timed by the formulation sequence, not {case.options.formulation}"
-        )
+        raise InputError(f"a given sequence is timed by the formulation sequence, not {case.options.formulation}")
     case.formulation = problem.model.formulation("sequence")
     positions = {name: position for position, name in enumerate(problem.names)}
     return np.array([positions[name] for name in problem.settings["sequence"]])
@@ -143,16 +135,16 @@ def solve_by_search(case: Case, clock: Clock, collect: Collect) -> Result:
     result = trials.best or trials.failure
     if result is None:
         return replace(
-            empty_result(case, case.options.solver),
-            status="failed",
-            message="the time limit came before any plan",
+            empty_result(case, case.options.solver), status="failed", message="the time limit came before any plan"
         )
     result.formulation = case.formulation.name
     if trials.best and result.objective is not None:
         _judge(result, result.objective, trials)
     elif trials.is_search and not trials.is_infeasible and result.objective is None:
         result.status, result.conflict = "failed", []
-        result.message = f"none of the {trials.tried} schedules tried meets the constraints, but that is no proof that none does"
+        result.message = (
+            f"none of the {trials.tried} schedules tried meets the constraints, but that is no proof that none does"
+        )
     elif result.status == "infeasible" and not trials.is_infeasible:
         result.message = f"within the formulation {result.formulation}, {result.message}"
     return result
@@ -169,11 +161,7 @@ def _judge(result: Result, objective: float, trials: _Trials) -> None:
         if objective - result.bound <= 1e-7 * traded:
             result.status, result.message = "optimal", "it reaches the lower bound"
         else:
-            result.message = (
-                f"no schedule can cost less than {result.bound:.7g}; this one costs {gap:.2%} more"
-            )
+            result.message = f"no schedule can cost less than {result.bound:.7g}; this one costs {gap:.2%} more"
     if trials.was_cut_short and trials.is_search and result.status != "optimal":
         result.status = "feasible"
-        result.warnings.append(
-            "The search was cut short by the time limit, and this is its best plan so far."
-        )
+        result.warnings.append("The search was cut short by the time limit, and this is its best plan so far.")

@@ -148,10 +148,7 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
 
 def guess(p: Data) -> Columns:
     setup, rework_setup, decay_cost = rates.learned_costs(p)
-    loss = (
-        p.deterioration_rate * (decay_cost + rates.unit_cost(p, p.production_rate))
-        + p.discount_rate * p.price
-    )
+    loss = p.deterioration_rate * (decay_cost + rates.unit_cost(p, p.production_rate)) + p.discount_rate * p.price
     cycle_time = textbook_cycle(setup + rework_setup, rates.demand(p) * (p.holding_cost + loss))
     return {"setups": np.ones(p.count), "run_time": cycle_time * rates.demand(p) / p.production_rate}
 
@@ -172,9 +169,7 @@ def _best_of_few(p: Data) -> tuple[Array, Array]:
     choice = np.argmax(profits >= highest - 1e-13 * np.abs(highest), axis=1)
     run_time = pick(run_times, choice)
     share = run_time / rough[:, 0]
-    return counts[choice], np.where(
-        share > SEARCH_SPAN / 2, np.inf, np.where(share < 2 / SEARCH_SPAN, 0, run_time)
-    )
+    return counts[choice], np.where(share > SEARCH_SPAN / 2, np.inf, np.where(share < 2 / SEARCH_SPAN, 0, run_time))
 
 
 def best(p: Data) -> Columns:

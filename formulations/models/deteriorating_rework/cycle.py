@@ -23,15 +23,11 @@ class _Books:
     def book(self, term: str, phase: Stretch, rate: Any) -> None:
         self.amounts[term] += phase.integral(rate, self.p.discount_rate)
 
-    def hold(
-        self, stock: Stock, duration: Array, inflow: Array, decay: Array, holding_cost: Array
-    ) -> Stretch:
+    def hold(self, stock: Stock, duration: Array, inflow: Array, decay: Array, holding_cost: Array) -> Stretch:
         p = self.p
         phase = stock.evolve(duration, lambda _: inflow[:, None], decay, p.discount_rate)
         self.book(
-            "holding",
-            phase,
-            (holding_cost[:, None] + p.holding_cost_growth[:, None] * phase.clock) * phase.level,
+            "holding", phase, (holding_cost[:, None] + p.holding_cost_growth[:, None] * phase.clock) * phase.level
         )
         self.book("deterioration", phase, (rates.learned_costs(p)[2] * decay)[:, None] * phase.level)
         return phase

@@ -37,10 +37,7 @@ def _held(p: Any, decay: Any, decay_method: int, method: int, time: Any, rising:
             part = weight * decayed(sign * decay, elapsed * time, decay_method) * exp(-discount * node * time)
             zeroth, first = zeroth + part, first + node * part
         return time * zeroth, time**2 * first
-    flow, moment = (
-        decayed(discount, time, p.discount_method),
-        decayed_moment(discount, time, p.discount_method),
-    )
+    flow, moment = (decayed(discount, time, p.discount_method), decayed_moment(discount, time, p.discount_method))
     if rising:
         closing = decayed(decay, time, decay_method) * exp(-discount * time)
         zeroth = (flow - closing) / (decay + discount)
@@ -57,13 +54,7 @@ def _variables(m: Any, rows: Rows) -> None:
 
     def phase(name: str, bounds: Callable[[Any], Pair], size: Callable[[Any], Any] | None = None) -> None:
         decision(
-            m,
-            name,
-            rows,
-            lambda p: getattr(p, f"start_{name}"),
-            bounds=bounds,
-            size=size,
-            bounds_name="search_range",
+            m, name, rows, lambda p: getattr(p, f"start_{name}"), bounds=bounds, size=size, bounds_name="search_range"
         )
 
     def longest_cycle(p: Any) -> Any:
@@ -91,14 +82,10 @@ def _named(m: Any, j: str, p: Any, sums: RunSums) -> dict[str, Any]:
     peak = (good_rate - demand) * decayed(good_decay, run, p.good_method)
     rework_peak = (p.rework_rate - demand) * decayed(good_decay, rework, p.good_method)
     batch = spoil_rate * decayed(defective_decay, run, p.defective_method)  # Eq. 19
-    collected = (
-        batch * exp(-defective_decay * idle) * sums.geometric(defective_decay, p.defective_method)
-    )  # Eq. 23
+    collected = batch * exp(-defective_decay * idle) * sums.geometric(defective_decay, p.defective_method)  # Eq. 23
     m.balance.add(peak == demand * decayed(-good_decay, idle, p.good_method))  # Eq. 28
     m.balance.add(rework_peak == demand * decayed(-good_decay, rework_idle, p.good_method))  # Eq. 29
-    m.balance.add(
-        p.rework_rate * decayed(-defective_decay, rework, p.defective_method) == collected
-    )  # Eq. 30
+    m.balance.add(p.rework_rate * decayed(-defective_decay, rework, p.defective_method) == collected)  # Eq. 30
     m.balance.add(m.cycle_time[j] == sums.count * sums.spacing + rework + rework_idle)
 
     # The paper discounts each phase from its own start. Corrected, a phase is also discounted for starting late.
@@ -121,9 +108,7 @@ def _named(m: Any, j: str, p: Any, sums: RunSums) -> dict[str, Any]:
         (late(run) * batch, sums.waiting(defective_decay + discount, p.waiting_method, *delay)),
         (at_rework * p.rework_rate, _held(*defective_stock, rework, False)),
     ]
-    good_area, defective_area = (
-        sum(weight * held[0] for weight, held in stock) for stock in (good, defective)
-    )
+    good_area, defective_area = (sum(weight * held[0] for weight, held in stock) for stock in (good, defective))
     holding = p.holding_cost * good_area + p.rework_holding_cost * defective_area
     if p.holding_grows:
         holding = holding + p.holding_cost_growth * sum(weight * held[1] for weight, held in good + defective)
@@ -184,8 +169,6 @@ def disjunctive(m: Any, rows: Rows) -> None:
         m.choice.add(sum(chosen) == 1)
         m.choice.add(sum(n * binary for n, binary in zip(counts[j], chosen, strict=True)) == m.setups[j])
         exists = [1.0] + [sum(chosen[run:]) for run in range(1, len(chosen))]
-        return _named(
-            m, j, p, WrittenOut(m.setups[j], m.run_time[j] + m.idle_time[j], m.idle_time[j], exists)
-        )
+        return _named(m, j, p, WrittenOut(m.setups[j], m.run_time[j] + m.idle_time[j], m.idle_time[j], exists))
 
     expressions(m, rows, named)

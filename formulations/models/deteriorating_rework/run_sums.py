@@ -11,15 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.algebra import (
-    BY_FORMULA,
-    FEW_NODES,
-    NO_RATE,
-    decayed,
-    decayed_moment,
-    exp,
-    gauss_nodes,
-)
+from formulations.core.algebra import BY_FORMULA, FEW_NODES, NO_RATE, decayed, decayed_moment, exp, gauss_nodes
 
 
 @dataclass
@@ -81,10 +73,7 @@ class InClosedForm(RunSums):
         n = self.count
         rule = _summation_rule({NO_RATE: 3, FEW_NODES: 8}.get(method, 12))
         return _weighted_sums(
-            [
-                (sum(c * n ** (1 - 2 * k) for k, c in enumerate(weight)), term(n * node - 0.5))
-                for node, weight in rule
-            ]
+            [(sum(c * n ** (1 - 2 * k) for k, c in enumerate(weight)), term(n * node - 0.5)) for node, weight in rule]
         )
 
     def waiting(self, rate: Any, method: int, delay: Any, rest_method: int) -> tuple[Any, Any]:
@@ -94,9 +83,7 @@ class InClosedForm(RunSums):
         plain = self.geometric(rest, rest_method)
         # The sum of j * spacing * exp(-rest * j * spacing), from cutting one integral into n pieces.
         weighted = decayed_moment(rest, self.count * spacing, rest_method)
-        weighted = (weighted - plain * decayed_moment(rest, spacing, rest_method)) / decayed(
-            rest, spacing, rest_method
-        )
+        weighted = (weighted - plain * decayed_moment(rest, spacing, rest_method)) / decayed(rest, spacing, rest_method)
         last = exp(-delay * (self.count - 1) * spacing - rate * self.idle_time)
         zeroth = (self.geometric(delay, self.delay_method) - last * plain) / rate
         return zeroth, (zeroth - last * (self.idle_time * plain + weighted)) / rate

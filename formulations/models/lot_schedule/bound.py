@@ -33,17 +33,11 @@ def best(p: Data) -> Columns:
     if not len(usual):
         return {"cycle_time": np.nan_to_num(cycles, posinf=np.inf)}
     # A product that is free to set up, or to hold, adds nothing to the bound.
-    return {
-        "cycle_time": np.clip(np.nan_to_num(cycles, nan=usual[0]), usual.min() * 1e-12, usual.max() * 1e12)
-    }
+    return {"cycle_time": np.clip(np.nan_to_num(cycles, nan=usual[0]), usual.min() * 1e-12, usual.max() * 1e12)}
 
 
 def usable_cycles(cycles: Array, p: Data) -> Array:
     """Cycles to plan with: those of products that are free to set up or to hold are brought near the rest."""
     usual = cycles[(p.setup_cost + p.setup_time > 0) & (p.holding_cost > 0)]
     usual = usual[(usual > usual.max(initial=0) * 1e-9)]
-    return (
-        np.clip(cycles, usual.min() / 2, usual.max() * 2)
-        if len(usual)
-        else np.full(p.count, np.median(cycles))
-    )
+    return np.clip(cycles, usual.min() / 2, usual.max() * 2) if len(usual) else np.full(p.count, np.median(cycles))

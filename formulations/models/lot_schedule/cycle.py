@@ -65,12 +65,7 @@ def _replay(p: Data, table: Timetable, defects: Array, starts: Array, ends: Arra
             "production": p.unit_cost * made,
             "disposal": p.disposal_cost * defects * made,
         },
-        measured={
-            "runs": runs,
-            "lot_size": made / runs,
-            "cycle_time": good.time / runs,
-            "peak_inventory": good.peak,
-        },
+        measured={"runs": runs, "lot_size": made / runs, "cycle_time": good.time / runs, "peak_inventory": good.peak},
         faults={},
         stocks={"good": good, "scrap": scrap},
     )
@@ -116,7 +111,5 @@ def simulate_lot(p: Data, plan: Columns, defects: Array) -> Cycle:
     cycle.short = cycle.stocks["good"].lowest < -1e-6 * plan["lot_size"]
     cycle.overrun = (setups + busy)[..., -1] > table.length * (1 + 1e-7)
     # A late run leaves demand waiting. That has no price here, so stock is charged only while there is some.
-    cycle.amounts["holding"] = (
-        cycle.amounts["holding"] + p.holding_cost * cycle.stocks["good"].shortage_area()
-    )
+    cycle.amounts["holding"] = cycle.amounts["holding"] + p.holding_cost * cycle.stocks["good"].shortage_area()
     return cycle

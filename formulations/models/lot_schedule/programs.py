@@ -74,14 +74,7 @@ def sequence(m: Any, rows: Rows) -> None:
         run_end = m.start[slot] + p.setup_time + load(p) * m.cover[slot]
         m.machine.add(run_end <= (m.start[slot + 1] if slot + 1 < len(slots) else repeat))
         table.append(
-            (
-                positions[product],
-                1,
-                m.start[slot],
-                m.start[slot] + p.setup_time,
-                run_end,
-                p.demand_rate * m.lead[slot],
-            )
+            (positions[product], 1, m.start[slot], m.start[slot] + p.setup_time, run_end, p.demand_rate * m.lead[slot])
         )
     _timetable(m, table)
 
@@ -94,16 +87,10 @@ def power_of_two(m: Any, rows: Rows) -> None:
     plant = next(iter(rows.values()))
     periods, low, high = int(plant.most_periods), plant.shortest_period, plant.longest_period
     period = decision(
-        m,
-        "basic_period",
-        None,
-        lambda p: p.start_period,
-        bounds=lambda p: (low, high),
-        bounds_name="basic_period",
+        m, "basic_period", None, lambda p: p.start_period, bounds=lambda p: (low, high), bounds_name="basic_period"
     )
     options = {
-        j: [(multiple, offset) for multiple in p.multiples for offset in range(multiple)]
-        for j, p in rows.items()
+        j: [(multiple, offset) for multiple in p.multiples for offset in range(multiple)] for j, p in rows.items()
     }
     # Renumbering the periods changes nothing, so the heaviest product may as well start in the first.
     heaviest = next(j for j, p in rows.items() if p.is_heaviest)
@@ -130,19 +117,15 @@ def power_of_two(m: Any, rows: Rows) -> None:
             "holding": holding_slope(p) * m.interval[j],
         }
 
-    decision(
-        m, "interval", rows, lambda p: p.start_period * p.multiples[0], bounds=lambda p: (low, high * periods)
-    )
+    decision(m, "interval", rows, lambda p: p.start_period * p.multiples[0], bounds=lambda p: (low, high * periods))
     _finish(m, rows, named)
     # With the most frequent products first in every period, each product's runs are evenly spaced.
-    positions, table = {product: position for position, product in enumerate(rows)}, []
+    positions = {product: position for position, product in enumerate(rows)}
+    table: list[tuple[Any, ...]] = []
     m.clock, m.period_fits = pyo.Expression(pyo.Any), pyo.ConstraintList()
     for index in range(periods):
         due = sorted((key for key in keys if index % key[1] == key[2]), key=lambda key: key[1])
-        work = [
-            (rows[key[0]].setup_time * m.chosen[key], load(rows[key[0]]) * key[1] * m.share[key])
-            for key in due
-        ]
+        work = [(rows[key[0]].setup_time * m.chosen[key], load(rows[key[0]]) * key[1] * m.share[key]) for key in due]
         m.period_fits.add(sum(setup + run for setup, run in work) <= period)
         now = index * period
         for key, (setup, run) in zip(due, work, strict=True):
@@ -166,12 +149,7 @@ def independent(m: Any, rows: Rows) -> None:
     )
     for name in ("excess_peak", "excess_holding"):
         decision(
-            m,
-            name,
-            rows,
-            lambda p: 0.0,
-            size=lambda p: 100 * p.usual_cycle,
-            bounds=lambda p: (0, 1e3 * p.usual_cycle),
+            m, name, rows, lambda p: 0.0, size=lambda p: 100 * p.usual_cycle, bounds=lambda p: (0, 1e3 * p.usual_cycle)
         )
     m.within_repeat = pyo.Constraint(m.products, rule=lambda m, j: interval[j] <= repeat)
 
@@ -184,24 +162,13 @@ def independent(m: Any, rows: Rows) -> None:
         }
 
     _finish(m, rows, named)
-    m.capacity = pyo.Constraint(
-        expr=m.utilisation + sum(p.setup_time / interval[j] for j, p in rows.items()) <= 1
-    )
+    m.capacity = pyo.Constraint(expr=m.utilisation + sum(p.setup_time / interval[j] for j, p in rows.items()) <= 1)
     _timetable(m, [(0,) * len(DETAILS)])
 
 
-SEARCH = Formulation(
-    "search", "A search over frequencies and sequences, with the two below", sequence, tabulates=True
-)
-SEQUENCE = Formulation(
-    "sequence", "NLP in the run and idle times of a given sequence", sequence, tabulates=True
-)
+SEARCH = Formulation("search", "A search over frequencies and sequences, with the two below", sequence, tabulates=True)
+SEQUENCE = Formulation("sequence", "NLP in the run and idle times of a given sequence", sequence, tabulates=True)
 POWER_OF_TWO = Formulation(
-    "power-of-two",
-    "MINLP in a basic period, power-of-two multiples and offsets",
-    power_of_two,
-    tabulates=True,
+    "power-of-two", "MINLP in a basic period, power-of-two multiples and offsets", power_of_two, tabulates=True
 )
-INDEPENDENT = Formulation(
-    "independent", "Each product on its own cycle", independent, convex=True, tabulates=True
-)
+INDEPENDENT = Formulation("independent", "Each product on its own cycle", independent, convex=True, tabulates=True)

@@ -47,8 +47,7 @@ def _multiples_columns(plant: Plant, cycles: Array) -> Columns:
     shortest = max(min(cycles.min(), common) / 1.5, common / (2 * MOST_PERIODS))
     most = int(min(MOST_PERIODS, 2 ** np.ceil(np.log2(max(cycles.max() / shortest, 2)))))
     offered = [
-        [own for own in (1, 2, 4, 8) if own == 1 or (own <= most and own * shortest < 2 * cycle)]
-        for cycle in cycles
+        [own for own in (1, 2, 4, 8) if own == 1 or (own <= most and own * shortest < 2 * cycle)] for cycle in cycles
     ]
     return {
         "multiples": _objects(offered),
@@ -77,16 +76,11 @@ def _candidates(plant: Plant, cycles: Array, given: list[Array], trials: Trials)
     count = len(cycles)
     doubling = sequences.powers_of_two(plant, cycles)
     # The best frequencies overall, and the best of the short schedules, which are easier to fit together.
-    short = [
-        next((runs for runs in doubling if runs.sum() <= limit * count), doubling[0])
-        for limit in (2, 3, 4, 6)
-    ]
+    short = [next((runs for runs in doubling if runs.sum() <= limit * count), doubling[0]) for limit in (2, 3, 4, 6)]
     chosen = {runs.tobytes(): runs for runs in [*doubling[: 24 if count <= 30 else 3], *short]}
     orders = [*given, *(sequences.packed(plant, runs) for runs in chosen.values())]
     for limit in (2, 3, 4, 6) if count <= 30 else ():
-        orders += [
-            sequences.interleaved(runs) for runs in sequences.whole_numbers(plant, cycles, limit * count)[:2]
-        ]
+        orders += [sequences.interleaved(runs) for runs in sequences.whole_numbers(plant, cycles, limit * count)[:2]]
     found = [estimate(plant, order) if not trials.must_stop() else roughly(plant, order) for order in orders]
     found = sorted({timed.order.tobytes(): timed for timed in found}.values(), key=_merit)
 
@@ -99,11 +93,7 @@ def _candidates(plant: Plant, cycles: Array, given: list[Array], trials: Trials)
 
     small = [timed for timed in found if len(timed.order) <= MOST_RUNS_ANNEALED]
     if small and count > 1:
-        others = [
-            timed
-            for timed in small[4:]
-            if np.any(np.bincount(timed.order) % 2 * (np.bincount(timed.order) > 1))
-        ]
+        others = [timed for timed in small[4:] if np.any(np.bincount(timed.order) % 2 * (np.bincount(timed.order) > 1))]
         tried = sorted(anneal(small[:4] + others[:4], 0.5), key=_merit)
         found += tried + anneal(tried[:2], 0.5)
     return sorted({f"{timed.cost:.9g} {len(timed.order)}": timed for timed in found}.values(), key=_merit)
@@ -142,13 +132,10 @@ def _describe(result: Any, common: Any) -> None:
         }
     lots = result._data.production_rate[table.product] * (table.run_end - table.run_start)
     rows = zip(
-        *(own.tolist() for own in (table.product, table.setup_start, table.run_start, table.run_end, lots)),
-        strict=True,
+        *(own.tolist() for own in (table.product, table.setup_start, table.run_start, table.run_end, lots)), strict=True
     )
     keys = ("setup_start", "run_start", "run_end", "lot_size")
-    result._extras["schedule"] = [
-        {"product": names[j], **dict(zip(keys, own, strict=True))} for j, *own in rows
-    ]
+    result._extras["schedule"] = [{"product": names[j], **dict(zip(keys, own, strict=True))} for j, *own in rows]
 
 
 def search(p: Data, formulation: str, sequence: Array | None, trials: Trials) -> None:

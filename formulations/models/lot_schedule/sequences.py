@@ -58,9 +58,7 @@ def packed(plant: Plant, runs: Array) -> Array:
             filled[offsets[product] - 1 :: multiple] -= busy[product]
         offsets[product] = 1 + np.argmin(filled.reshape(-1, multiple).sum(axis=0))
         filled[offsets[product] - 1 :: multiple] += busy[product]
-    return np.concatenate(
-        [ranked[period % multiples[ranked] == offsets[ranked] - 1] for period in range(periods)]
-    )
+    return np.concatenate([ranked[period % multiples[ranked] == offsets[ranked] - 1] for period in range(periods)])
 
 
 def interleaved(runs: Array) -> Array:
@@ -78,16 +76,10 @@ def _neighbour(current: Timed, generator: np.random.Generator, limit: int) -> Ar
     if kind < 0.3:  # space one product's runs afresh, perhaps more or fewer of them
         runs = int(np.sum(order == product))
         runs = max(
-            1,
-            min(
-                int(generator.choice([runs, runs, runs + 1, runs - 1, 2 * runs, runs // 2])),
-                limit - count + runs,
-            ),
+            1, min(int(generator.choice([runs, runs, runs + 1, runs - 1, 2 * runs, runs // 2])), limit - count + runs)
         )
         kept = order != product
-        times = np.append(
-            current.starts[kept], (np.arange(runs) + generator.random()) / runs * current.length
-        )
+        times = np.append(current.starts[kept], (np.arange(runs) + generator.random()) / runs * current.length)
         return np.append(order[kept], [product] * runs)[np.argsort(times, kind="stable")]
     other = (
         (place + int(generator.choice([-1, 1]) * generator.geometric(0.3))) % count
@@ -111,10 +103,7 @@ def annealed(plant: Plant, start: Timed, steps: int, seed: int, must_stop: Calla
             break
         level = current.cost + heat * 0.003 ** (step / steps) * generator.exponential()
         order = _neighbour(current, generator, limit)
-        if (
-            plant.evenly(np.bincount(order))[0] < level
-            and (tried := estimate(plant, order, level)).cost < level
-        ):
+        if plant.evenly(np.bincount(order))[0] < level and (tried := estimate(plant, order, level)).cost < level:
             current = tried
             best = current if current.cost < best.cost else best
     return estimate(plant, best.order)

@@ -38,9 +38,7 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
     remainder = np.where(used < 0.01, series, (-np.log1p(-used) - used) / used**2)
     defective = good * used * remainder
     started = good + defective
-    material = p.material_cost_base + p.material_cost_scale * np.exp(
-        p.reliability_decay * p.material_cost_exponent
-    )
+    material = p.material_cost_base + p.material_cost_scale * np.exp(p.reliability_decay * p.material_cost_exponent)
     saving = p.operating_cost_saving / p.production_rate if p.published else p.operating_cost_saving
     area = good**2 * remainder / p.production_rate + good * (cycle_time - p.period_length) / 2
     per_cycle = {
@@ -68,14 +66,7 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
 
 def _profit(p: Data, periods: Array) -> Array:
     terms = evaluate(p.with_axes(1), {"periods": periods}).terms
-    return (
-        terms["sales"]
-        + terms["salvage"]
-        - terms["setup"]
-        - terms["holding"]
-        - terms["production"]
-        - terms["rework"]
-    )
+    return terms["sales"] + terms["salvage"] - terms["setup"] - terms["holding"] - terms["production"] - terms["rework"]
 
 
 def best(p: Data) -> Columns:
@@ -114,9 +105,7 @@ def numerics(p: Data, plan: Plan, anywhere: bool) -> Columns:
     periods, run_time = plan.quantities["periods"], plan.quantities["run_time"]
     most = _most_periods(p)
     # Unless defects pay, profit only falls beyond its hill, so the MILP need not list every K that fits.
-    listed = np.where(
-        anywhere | (_gain_from_defects(p) > 0), most, np.minimum(most, np.maximum(4 * periods, 500))
-    )
+    listed = np.where(anywhere | (_gain_from_defects(p) > 0), most, np.minimum(most, np.maximum(4 * periods, 500)))
     return {
         "max_periods": most,
         "max_run_time": evaluate(p, {"periods": most}).quantities["run_time"] * (1 + 1e-3),
@@ -139,7 +128,5 @@ def advise(p: Data, plan: Columns) -> list[tuple[int | None, str]]:
             "and reworked units on top of demand, so it pays to let the machine wear. If those units only "
             f"recovered their cost, it would cover {usual[product]:.0f}.",
         )
-        for product in np.flatnonzero(
-            (periods > usual) & (at_capacity | (paid & (periods >= 2 * usual)))
-        ).tolist()
+        for product in np.flatnonzero((periods > usual) & (at_capacity | (paid & (periods >= 2 * usual)))).tolist()
     ]

@@ -12,9 +12,7 @@ DELIVERIES_ONE_BY_ONE = 200
 def _run(p: Data, duration: Array) -> tuple[Stock, Stretch]:
     rate, decay = p.production_rate[:, None], p.reliability_decay[:, None]
     good = Stock()
-    return good, good.evolve(
-        duration, lambda clock: rate * np.exp(-decay * clock), stiffness=p.reliability_decay
-    )
+    return good, good.evolve(duration, lambda clock: rate * np.exp(-decay * clock), stiffness=p.reliability_decay)
 
 
 def simulate(p: Data, plan: Columns) -> Cycle:
@@ -30,9 +28,7 @@ def simulate(p: Data, plan: Columns) -> Cycle:
         making = np.abs(making + missing / (p.production_rate * np.exp(-p.reliability_decay * making)))
     rate, reliability = p.production_rate[:, None], np.exp(-p.reliability_decay[:, None] * run.clock)
     defective = run.integral(rate * -np.expm1(-p.reliability_decay[:, None] * run.clock))
-    material = p.material_cost_base + p.material_cost_scale * np.exp(
-        p.reliability_decay * p.material_cost_exponent
-    )
+    material = p.material_cost_base + p.material_cost_scale * np.exp(p.reliability_decay * p.material_cost_exponent)
     operating = p.operating_cost_limit[:, None] - p.operating_cost_saving[:, None] * reliability
     unit_cost = p.unit_cost[:, None] + (material[:, None] + operating) / needed[:, None]  # Eq. 3
     peak = good.level

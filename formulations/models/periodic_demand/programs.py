@@ -29,9 +29,7 @@ def _named(p: Any, periods: Any, defective: Any, run_area: Any) -> dict[str, Any
     """
     demand_rate = p.period_demand / p.period_length
     good, cycle_time = p.period_demand * periods, p.period_length * periods
-    material = p.material_cost_base + p.material_cost_scale * exp(
-        p.reliability_decay * p.material_cost_exponent
-    )
+    material = p.material_cost_base + p.material_cost_scale * exp(p.reliability_decay * p.material_cost_exponent)
     saving = p.operating_cost_saving / p.production_rate if p.published else p.operating_cost_saving
     running = ((material + p.operating_cost_limit) * (1 + defective) - saving) / cycle_time
     return {

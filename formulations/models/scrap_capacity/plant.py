@@ -60,9 +60,7 @@ def holding_slope(p: Any) -> Any:
     return p.holding_cost * (p.demand_rate * (1 - load(p)) + scrap) / 2
 
 
-def independent_cycles(
-    setup_cost: Array, slope: Array, setup_time: Array, spare: float
-) -> tuple[Array, float]:
+def independent_cycles(setup_cost: Array, slope: Array, setup_time: Array, spare: float) -> tuple[Array, float]:
     """Each product's own best cycle when all setups must fit the spare time, and the cost of those.
 
     No schedule can cost less. The cost is the Lagrangian dual, a valid bound at any price of time.
@@ -71,7 +69,7 @@ def independent_cycles(
     def cycles(price: Any) -> Array:
         return np.sqrt((setup_cost + price * setup_time) / slope)
 
-    def overbooked(price: Any) -> Array:
+    def overbooked(price: Any) -> Any:
         return np.nansum(setup_time / cycles(price)) > spare
 
     price = 0.0
@@ -89,9 +87,7 @@ def advise_schedule(p: Data, plan: Columns) -> list[tuple[int | None, str]]:
     _, bound = independent_cycles(p.setup_cost, slope, p.setup_time, spare)
     # The best common cycle, not this plan's: a user's constraints would bind a schedule too.
     paid = np.sum(slope * (1 - p.holding_cost / (p.holding_cost + p.backorder_cost)))
-    cycle_time = np.fmax(
-        np.sqrt((p.setup_cost.sum() + p.cycle_setup_cost[0]) / paid), p.setup_time.sum() / spare
-    )
+    cycle_time = np.fmax(np.sqrt((p.setup_cost.sum() + p.cycle_setup_cost[0]) / paid), p.setup_time.sum() / spare)
     # Some setup starts every cycle, so the plant's own setup cost is counted on both sides.
     shared = p.cycle_setup_cost[0] / cycle_time
     common = p.setup_cost.sum() / cycle_time + paid * cycle_time + shared

@@ -141,9 +141,7 @@ def full_space(m: Any, rows: Rows) -> None:
         size=lambda p: p.start_peak_inventory + p.start_max_backorder,
     )  # fmt: skip
     building = phase("building_time", lambda p: while_running(p.start_peak_inventory, p))
-    draining = phase(
-        "draining_time", lambda p: p.start_peak_inventory / (p.start_lot_size / p.start_cycle_time)
-    )
+    draining = phase("draining_time", lambda p: p.start_peak_inventory / (p.start_lot_size / p.start_cycle_time))
     owing = phase("owing_time", lambda p: p.start_max_backorder / (p.start_lot_size / p.start_cycle_time))
     repaying = phase("repaying_time", lambda p: while_running(p.start_max_backorder, p))
     m.balance = pyo.ConstraintList()

@@ -78,9 +78,7 @@ REWORK = (
     Assumption(
         "printed_expectation_is_finite",
         lambda p: (2, p.finite_moments),
-        lambda p: (
-            f"defect_fraction {p.defect_distribution} makes Eq. 5's E[1/(1 - P)²] infinite; b must exceed 2"
-        ),
+        lambda p: f"defect_fraction {p.defect_distribution} makes Eq. 5's E[1/(1 - P)²] infinite; b must exceed 2",
         consequence="input",
         variants=("published",),
     ),
@@ -129,9 +127,7 @@ def advise(p: Data, reworks: bool) -> list[tuple[int | None, str]]:
         distribution = p.defect_distribution[product]
         if distribution and distribution.share_cut > 1e-12:
             cut = f"{100 * distribution.share_cut:.3g}% of {distribution} lies outside [0, {distribution.limit:.4g}]"
-            advice.append(
-                (product, f"{cut} and was cut, which makes the mean {p.mean_defects[product]:.4g}.")
-            )
+            advice.append((product, f"{cut} and was cut, which makes the mean {p.mean_defects[product]:.4g}."))
         share = 1 - float(distribution.cdf(safe[product])) if distribution else 1.0
         if share > 1e-9:
             advice.append((product, _shortage_text(p.row(product), safe[product], share, reworks)))
@@ -147,7 +143,5 @@ def _shortage_text(p: Any, safe: float, share: float, reworks: bool) -> str:
     if worst >= 1:
         return text
     needed = _rates_needed(p, worst, reworks)
-    mends = [
-        f"a {rate} of {value:.6g}" for rate, value in needed.items() if value > getattr(p, rate) * (1 + 1e-9)
-    ]
+    mends = [f"a {rate} of {value:.6g}" for rate, value in needed.items() if value > getattr(p, rate) * (1 + 1e-9)]
     return f"{text} None would from {' and '.join(mends)}."

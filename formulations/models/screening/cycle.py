@@ -76,8 +76,6 @@ def expected_cycle(lot: Callable[[Data, Columns, Array], Cycle], p: Data, plan: 
     return replace(
         typical,
         length=sum(weight * cycle.length for weight, cycle in weighted),
-        amounts={
-            name: sum(weight * cycle.amounts[name] for weight, cycle in weighted) for name in typical.amounts
-        },
+        amounts={name: sum(weight * cycle.amounts[name] for weight, cycle in weighted) for name in typical.amounts},
         measured={**typical.measured, "peak_inventory": peak},
     )

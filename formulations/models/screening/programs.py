@@ -92,16 +92,12 @@ def _rework_slope(p: Any, published: bool) -> Any:
 
 def salvage_moments(m: Any, rows: Rows) -> None:
     rows = _lots(m, rows)
-    expressions(
-        m, rows, lambda j, p: _salvage(p, m.lot_size[j], _salvage_slope(p, p.published) * m.lot_size[j])
-    )
+    expressions(m, rows, lambda j, p: _salvage(p, m.lot_size[j], _salvage_slope(p, p.published) * m.lot_size[j]))
 
 
 def rework_moments(m: Any, rows: Rows) -> None:
     rows = _lots(m, rows)
-    expressions(
-        m, rows, lambda j, p: _rework(p, m.lot_size[j], _rework_slope(p, p.published) * m.lot_size[j])
-    )
+    expressions(m, rows, lambda j, p: _rework(p, m.lot_size[j], _rework_slope(p, p.published) * m.lot_size[j]))
 
 
 def _scenario_holding(m: Any, product: str, p: Any, reworks: bool) -> Any:

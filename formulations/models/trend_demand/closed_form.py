@@ -55,11 +55,7 @@ def _slope(p: Data, cycle_time: Array) -> Array:
 def _longest_run(p: Data) -> Array:
     """Where good stock at the end of the run, or the time left after rework, reaches zero."""
     a, b, busy = p.demand_rate, p.demand_growth, 1 + _rework_share(p)
-    return (
-        2
-        * np.minimum(p.production_rate * (1 - p.defect_fraction) - a, (_usable_rate(p) / busy - a) / busy)
-        / b
-    )
+    return 2 * np.minimum(p.production_rate * (1 - p.defect_fraction) - a, (_usable_rate(p) / busy - a) / busy) / b
 
 
 def evaluate(p: Data, decisions: Columns) -> Plan:
@@ -70,16 +66,9 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
 
     def good_stock(time: Array) -> Array:
         """Eqs. 4 and 5."""
-        return (
-            lead * time
-            + p.production_rate * p.defect_fraction * np.maximum(time - run_time, 0)
-            - b * time**2 / 2
-        )
+        return lead * time + p.production_rate * p.defect_fraction * np.maximum(time - run_time, 0) - b * time**2 / 2
 
-    crests = (
-        np.minimum(lead / b, run_time),
-        np.clip((p.production_rate - a) / b, run_time, run_time + rework_time),
-    )
+    crests = (np.minimum(lead / b, run_time), np.clip((p.production_rate - a) / b, run_time, run_time + rework_time))
     mean_stock = cycle_time * (a / 2 + b * cycle_time / 3) - _usable_rate(p) * run_time**2 / (2 * cycle_time)
     stretch = _usable_rate(p) / (a + b * cycle_time)  # dT / dt_1
     slope = np.where(run_time >= _longest_run(p) * (1 - 1e-12), _slope(p, cycle_time) * stretch, 0.0)
@@ -124,11 +113,7 @@ def best(p: Data) -> Columns:
         return np.sum(list(evaluate(p, {"run_time": run_time}).terms.values()), axis=0)
 
     run_time = np.where(cost(longest) < cost(valley), longest, valley)
-    return {
-        "run_time": np.where(
-            p.setup_cost == 0, 0.0, np.where((second == 0) & np.isinf(longest), np.inf, run_time)
-        )
-    }
+    return {"run_time": np.where(p.setup_cost == 0, 0.0, np.where((second == 0) & np.isinf(longest), np.inf, run_time))}
 
 
 def guess(p: Data) -> Columns:

@@ -9,9 +9,7 @@ from formulations.core.algebra import Rows, decision, expressions, larger
 
 def _stock_in_run(p: Any, time: Any) -> Any:
     """Eq. 4."""
-    return (
-        p.production_rate * (1 - p.defect_fraction) - p.demand_rate
-    ) * time - p.demand_growth * time**2 / 2
+    return (p.production_rate * (1 - p.defect_fraction) - p.demand_rate) * time - p.demand_growth * time**2 / 2
 
 
 def _peak(p: Any, run_end: Any, rework_end: Any) -> Any:

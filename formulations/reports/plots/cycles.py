@@ -21,9 +21,7 @@ def _simulated(result: Result, limit: int) -> tuple[Cycle, list[int]]:
     assert data is not None
     with np.errstate(all="ignore"):
         cycle = model.simulate(data, {**result._columns, **result._details})
-    weights = np.broadcast_to(
-        sum(cycle.amounts[term] for term in model.tradeoff) / cycle.length, (data.count,)
-    )
+    weights = np.broadcast_to(sum(cycle.amounts[term] for term in model.tradeoff) / cycle.length, (data.count,))
     return cycle, sorted(np.argsort(-weights, kind="stable")[:limit].tolist())
 
 
@@ -49,10 +47,10 @@ def stock(result: Result, limit: int) -> Figure:
 
 def _gantt(axes: Any, result: Result, cycle: Cycle, products: list[int]) -> None:
     count = len(result.problem.names)
-    others = np.setdiff1d(np.arange(count), products) if result.problem.model.shares_machine else []
+    others: Any = np.setdiff1d(np.arange(count), products) if result.problem.model.shares_machine else []
     rows = [(label(result.problem.names[product]), [product]) for product in products]
-    rows += [(f"{len(others)} others", others)] if len(others) else []  # type: ignore[list-item]
-    shown = {}
+    rows += [(f"{len(others)} others", others)] if len(others) else []
+    shown: dict[str, Patch] = {}
     for row, (_, members) in enumerate(rows):
         for activity in dict.fromkeys(name for name, _, _ in cycle.machine):
             spans = [
@@ -68,18 +66,12 @@ def _gantt(axes: Any, result: Result, cycle: Cycle, products: list[int]) -> None
             colour = ACTIVITIES.get(activity, GREY)
             # An outline keeps the shortest run visible. Thousands of bars go into a bitmap.
             axes.broken_barh(
-                bars,
-                (row - 0.35, 0.7),
-                color=colour,
-                linewidth=0.6 * (len(bars) < 200),
-                rasterized=len(bars) > 500,
+                bars, (row - 0.35, 0.7), color=colour, linewidth=0.6 * (len(bars) < 200), rasterized=len(bars) > 500
             )
             shown |= {activity: Patch(color=colour, label=activity)} if bars else {}
         if not result.problem.model.shares_machine:
             axes.plot(
-                [np.broadcast_to(cycle.length, (count,))[members[0]]] * 2,
-                [row - 0.35, row + 0.35],
-                color="black",
+                [np.broadcast_to(cycle.length, (count,))[members[0]]] * 2, [row - 0.35, row + 0.35], color="black"
             )
             shown["end"] = Patch(color="black", label="end of cycle")
     axes.set_yticks(range(len(rows)), [name for name, _ in rows])
@@ -109,9 +101,7 @@ def schedule(result: Result, limit: int) -> Figure:
         axes.fill_between(times, levels, color=BLUE, alpha=0.15, linewidth=0)
         axes.set_ylim(0, 1.05 * levels.max())
         axes.set_yticks(
-            [levels.max()],
-            [f"{levels.max():.0f}" if levels.max() >= 100 else f"{levels.max():.3g}"],
-            fontsize=8,
+            [levels.max()], [f"{levels.max():.0f}" if levels.max() >= 100 else f"{levels.max():.3g}"], fontsize=8
         )
         axes.yaxis.tick_right()
         axes.set_ylabel(label(result.problem.names[product]), rotation=0, ha="right", va="center", fontsize=9)

@@ -20,12 +20,9 @@ def _scaled(result: Result, factor: float) -> tuple[float, bool]:
         terms = {name: result._breakdown[name] for name in model.terms}
         objective = sum(terms.values()) + terms["setup"] * (1 / factor - 1) + terms["holding"] * (factor - 1)
         runs = result._extras["schedule"]
-        ends = [run["setup_start"] for run in runs[1:]] + [
-            result.values["cycle_time"] + runs[0]["setup_start"]
-        ]
+        ends = [run["setup_start"] for run in runs[1:]] + [result.values["cycle_time"] + runs[0]["setup_start"]]
         gaps = [
-            (run["run_start"] - run["setup_start"], end - run["run_end"])
-            for run, end in zip(runs, ends, strict=True)
+            (run["run_start"] - run["setup_start"], end - run["run_end"]) for run, end in zip(runs, ends, strict=True)
         ]
         return objective, all(factor * (setup + idle) >= setup * (1 - 1e-6) for setup, idle in gaps)
     decisions = {}
@@ -44,9 +41,7 @@ def _scaled(result: Result, factor: float) -> tuple[float, bool]:
 def around_the_plan(result: Result) -> Figure:
     factors = np.concatenate([np.linspace(0.5, 1, 26), np.linspace(1.025, 2, 40)])
     with np.errstate(all="ignore"):
-        objectives, fits = map(
-            np.array, zip(*(_scaled(result, factor) for factor in factors.tolist()), strict=True)
-        )
+        objectives, fits = map(np.array, zip(*(_scaled(result, factor) for factor in factors.tolist()), strict=True))
         at_plan = _scaled(result, 1.0)[0]
     drawn, [axes] = panels(1, 2.2)
     axes.plot(factors, objectives, color=BLUE, linestyle=":")
@@ -54,8 +49,7 @@ def around_the_plan(result: Result) -> Figure:
     axes.plot([1], [at_plan], "o", color=RED, label="this plan")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.set(
-        xlabel="Lot sizes, against this plan's",
-        ylabel=f"{objective_name(result.problem)} {per_time(result.problem)}",
+        xlabel="Lot sizes, against this plan's", ylabel=f"{objective_name(result.problem)} {per_time(result.problem)}"
     )
     axes.legend(frameon=False)
     return drawn

@@ -61,13 +61,7 @@ def tornado(sweep: Sweep) -> Figure:
     for shift, (_, values, colour) in zip((-0.2, 0.2), series, strict=True):
         for row in np.flatnonzero(np.isnan(values)):
             axes.annotate(
-                "no plan",
-                (0, row + shift),
-                (4, 0),
-                textcoords="offset points",
-                va="center",
-                fontsize=8,
-                color=colour,
+                "no plan", (0, row + shift), (4, 0), textcoords="offset points", va="center", fontsize=8, color=colour
             )
     axes.axvline(0, color="black", linewidth=0.8)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
@@ -90,16 +84,9 @@ def lines(sweep: Sweep) -> Figure:
     drawn, all_axes = panels(len(names), 2.4)
     objectives, is_grid = _objectives(sweep), len(sweep._points[0]) > 1
     for axes, name in zip(all_axes, names, strict=True):
-        own = [
-            (change, row)
-            for row, point in enumerate(sweep._points)
-            for change in point
-            if change.label == name
-        ]
+        own = [(change, row) for row, point in enumerate(sweep._points) for change in point if change.label == name]
         changes, heights = [change for change, _ in own], objectives[[row for _, row in own]]
-        if all(
-            isinstance(change.value, float) and change.relative == changes[0].relative for change in changes
-        ):
+        if all(isinstance(change.value, float) and change.relative == changes[0].relative for change in changes):
             places = np.array([change.value for change in changes], dtype=float)
             if changes[0].relative:
                 axes.xaxis.set_major_formatter(PercentFormatter(1))
@@ -119,13 +106,7 @@ def lines(sweep: Sweep) -> Figure:
         )
         absent = np.unique(places[np.isnan(heights)])
         axes.plot(
-            absent,
-            0 * absent,
-            "x",
-            color=RED,
-            transform=axes.get_xaxis_transform(),
-            clip_on=False,
-            in_layout=False,
+            absent, 0 * absent, "x", color=RED, transform=axes.get_xaxis_transform(), clip_on=False, in_layout=False
         )
         axes.set_xlabel(label(name, 40))
     drawn.supylabel(_objective_label(sweep.problem), fontsize=10)
@@ -134,8 +115,7 @@ def lines(sweep: Sweep) -> Figure:
 
 def heat_map(sweep: Sweep) -> Figure:
     down, across = (
-        {change: place for place, change in enumerate(dict.fromkeys(own))}
-        for own in zip(*sweep._points, strict=True)
+        {change: place for place, change in enumerate(dict.fromkeys(own))} for own in zip(*sweep._points, strict=True)
     )
     cells = np.full((len(down), len(across)), np.nan)
     for (first, second), objective in zip(sweep._points, _objectives(sweep), strict=True):

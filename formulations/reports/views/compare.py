@@ -5,14 +5,7 @@ from __future__ import annotations
 from formulations.analysis.comparing import SIZES, TIMINGS, Comparison
 from formulations.reports.document import Document, Grid, number
 from formulations.reports.views import solve
-from formulations.reports.views.shared import (
-    appendices,
-    model_fact,
-    objective_name,
-    per_time,
-    plotted,
-    title_of,
-)
+from formulations.reports.views.shared import appendices, model_fact, objective_name, per_time, plotted, title_of
 
 MARKS = {"approximation": " ~", "relaxation": " *"}
 SHORT_STATUS = {"locally_optimal": "local"}
@@ -26,9 +19,7 @@ def document(comparison: Comparison) -> Document:
     problem, rows = comparison.problem, []
     several = len({row["variant"] for row in comparison._rows}) > 1
     for row in comparison._rows:
-        label = (
-            (f"{row['variant'][:3]} " if several else "") + row["formulation"] + MARKS.get(row["kind"], "")
-        )
+        label = (f"{row['variant'][:3]} " if several else "") + row["formulation"] + MARKS.get(row["kind"], "")
         status = SHORT_STATUS.get(row["status"], row["status"]) + "!" * (
             not row["checked"] and row["objective"] is not None
         )
@@ -90,10 +81,7 @@ def document(comparison: Comparison) -> Document:
     ]
     facts = [
         model_fact(problem),
-        (
-            "Runs",
-            f"{len(rows)}, each from a cold start; {sum(run.ok for run in comparison.runs)} give a checked plan",
-        ),
+        ("Runs", f"{len(rows)}, each from a cold start; {sum(run.ok for run in comparison.runs)} give a checked plan"),
     ]
     pictures = {"times": plotted("studies", "times", "Time to build and to solve each program.", rows)}
     plans = [
@@ -103,9 +91,7 @@ def document(comparison: Comparison) -> Document:
     ]
     if plans:
         best = min(plans, key=lambda run: problem.model.direction * (run.objective or 0.0))
-        facts.append(
-            (f"Best {objective_name(problem).lower()}", f"{number(best.objective, 6)} {per_time(problem)}")
-        )
+        facts.append((f"Best {objective_name(problem).lower()}", f"{number(best.objective, 6)} {per_time(problem)}"))
         pictures |= solve.pictures(best)
         grids += solve.as_appendix(best)
     return Document(

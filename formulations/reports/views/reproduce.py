@@ -56,7 +56,8 @@ def document(audit: Audit) -> Document:
     totals += [{"paper": "all", **audit.totals}] * (len(totals) > 1)
     grids = [grid for paper, figures in papers.items() for grid in _grids(paper, figures)]
     changed = [
-        f"{own['paper']}, {own['where']}, {own['case']} {own['figure']}: is {own['class']}, but should be {own['expected']}."
+        f"{own['paper']}, {own['where']}, {own['case']} {own['figure']}: "
+        f"is {own['class']}, but should be {own['expected']}."
         for own in audit._figures
         if own["class"] != own["expected"]
     ]
@@ -66,9 +67,5 @@ def document(audit: Audit) -> Document:
         ("unexplained", "we do not know how the paper came by it"),
     ]
     return Document(
-        "The printed figures beside ours",
-        facts,
-        [*grids, Grid.of_rows("Totals", totals)],
-        changed,
-        is_sound=audit.ok,
+        "The printed figures beside ours", facts, [*grids, Grid.of_rows("Totals", totals)], changed, is_sound=audit.ok
     )

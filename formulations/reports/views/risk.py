@@ -36,15 +36,10 @@ def document(risk: Risk) -> Document:
     ]
     note = f"low and high bound a 95% confidence interval. Amounts are {per_time(problem)}."
     shares = sorted(zip(risk._short_shares.tolist(), problem.names, strict=False), key=lambda pair: -pair[0])
-    short = [
-        {"name": product, "short_share": share} for share, product in shares if share and len(shares) > 1
-    ]
+    short = [{"name": product, "short_share": share} for share, product in shares if share and len(shares) > 1]
     checks = {
         **risk.result.checks,
-        **{
-            key: {"method": "the simulated mean against the expected value", **own}
-            for key, own in risk.checks.items()
-        },
+        **{key: {"method": "the simulated mean against the expected value", **own} for key, own in risk.checks.items()},
     }
     grids = [
         Grid.of_rows("Estimates", rows, styles=dict.fromkeys(ENDS, ""), note=note),
@@ -54,16 +49,7 @@ def document(risk: Risk) -> Document:
         *appendices(problem),
     ]
     facts = [*solve.facts(risk.result), ("Cycles", f"{risk.cycles}, from seed {risk.seed}")]
-    pictures = (
-        {"risk": plotted("studies", "spread", f"The {name} of single cycles.", risk)}
-        if risk.estimates
-        else {}
-    )
+    pictures = {"risk": plotted("studies", "spread", f"The {name} of single cycles.", risk)} if risk.estimates else {}
     return Document(
-        title_of(problem, "Risk"),
-        facts,
-        grids,
-        risk.warnings,
-        {**pictures, **solve.pictures(risk.result)},
-        risk.ok,
+        title_of(problem, "Risk"), facts, grids, risk.warnings, {**pictures, **solve.pictures(risk.result)}, risk.ok
     )

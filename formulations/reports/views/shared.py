@@ -46,9 +46,7 @@ def plotted(module: str, function: str, caption: str, *arguments: Any) -> Pictur
 
 
 def title_of(problem: Problem, what: str) -> str:
-    own = problem.settings.get("title") or (
-        problem.sources[0].name if problem.sources else problem.model.title
-    )
+    own = problem.settings.get("title") or (problem.sources[0].name if problem.sources else problem.model.title)
     return f"{what}: {own}"
 
 
@@ -87,9 +85,7 @@ def _inputs(problem: Problem) -> dict[str, Sequence[Any]]:
 def _settings(problem: Problem) -> dict[str, Sequence[Any]]:
     parameters, settings = problem.model.parameters, problem.settings
     plant_wide = [
-        name
-        for name in problem.given
-        if name in problem.shared or (name in parameters and parameters[name].plant_wide)
+        name for name in problem.given if name in problem.shared or (name in parameters and parameters[name].plant_wide)
     ]
     pairs = [("file", path.name) for path in problem.sources]
     pairs += [("time_unit", problem.time_unit)] if problem.time_unit else []

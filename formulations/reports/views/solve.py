@@ -9,14 +9,7 @@ from typing import Any
 from formulations.core.declarations import SURPLUS
 from formulations.core.result import Result
 from formulations.reports.document import Document, Grid, Picture, decimals, number
-from formulations.reports.views.shared import (
-    appendices,
-    model_fact,
-    objective_name,
-    per_time,
-    plotted,
-    title_of,
-)
+from formulations.reports.views.shared import appendices, model_fact, objective_name, per_time, plotted, title_of
 
 # Values that a result adds to its model's own.
 MEANINGS = {
@@ -36,31 +29,20 @@ def data(result: Result) -> Grid:
     columns: dict[str, Any] = {"name": result.problem.names if result._columns else []}
     for name, column in result._columns.items():
         cells = column.tolist()
-        columns[name] = (
-            [None if cell != cell else int(cell) for cell in cells] if result._is_whole(name) else cells
-        )
+        columns[name] = [None if cell != cell else int(cell) for cell in cells] if result._is_whole(name) else cells
     return Grid("Plan", columns)
 
 
 def _listing(title: str, values: Mapping[str, Any], meanings: Mapping[str, str]) -> Grid:
     texts = [f"{value:.2%}" if name in SHARES else number(value) for name, value in values.items()]
-    columns = {
-        "quantity": list(values),
-        "value": texts,
-        "meaning": [meanings.get(name, "") for name in values],
-    }
+    columns = {"quantity": list(values), "value": texts, "meaning": [meanings.get(name, "") for name in values]}
     return Grid(title, columns, {"value": ""}, prose=True)
 
 
 def _plan_grids(result: Result) -> list[Grid]:
     model, plan = result.problem.model, data(result)
-    meanings = {
-        **MEANINGS,
-        **{name: own.meaning for name, own in {**model.parameters, **model.quantities}.items()},
-    }
-    values = {
-        name: value for name, value in result.values.items() if not (model.search and name == "cycle_time")
-    }
+    meanings = {**MEANINGS, **{name: own.meaning for name, own in model.declared.items()}}
+    values = {name: value for name, value in result.values.items() if not (model.search and name == "cycle_time")}
     plant = _listing("Plant", values, {**meanings, **{own.name: own.meaning for own in model.values}})
     if len(plan) == 1:
         own = {name: cells[0] for name, cells in plan.columns.items() if name not in ("name", "objective")}
@@ -88,9 +70,7 @@ def _constraints(result: Result) -> Grid:
     for name, slack, price in result._constraint_rows():
         binds = bool(slack <= 0 or (price == price and price))
         if binds or name in result._limits:
-            rows.append(
-                {"constraint": name, "binds": binds, "slack": float(slack), "shadow_price": float(price)}
-            )
+            rows.append({"constraint": name, "binds": binds, "slack": float(slack), "shadow_price": float(price)})
         else:
             slack_count += 1
     note = "A shadow price is the change in the objective per unit added to the right-hand side"
@@ -121,8 +101,7 @@ def _evidence(name: str, check: Mapping[str, Any]) -> str:
 
 def checks_grid(checks: Mapping[str, Mapping[str, Any]]) -> Grid:
     rows = [
-        {"check": name, "status": check["status"], "evidence": _evidence(name, check)}
-        for name, check in checks.items()
+        {"check": name, "status": check["status"], "evidence": _evidence(name, check)} for name, check in checks.items()
     ]
     return Grid.of_rows("Checks", rows, prose=True)
 
@@ -138,9 +117,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
         decided = [(own, result.values[own.name]) for own in model.values if own.symbol]
         decided += [(own, plan[own.name][0]) for own in model.quantities.values() if own.symbol and plan]
         found += [("Plan", f"{own.symbol} = {number(value)} ({own.name})") for own, value in decided]
-        found.append(
-            (objective_name(result.problem), f"{number(result.objective, 6)} {per_time(result.problem)}")
-        )
+        found.append((objective_name(result.problem), f"{number(result.objective, 6)} {per_time(result.problem)}"))
     return found
 
 
@@ -164,12 +141,12 @@ def pictures(result: Result) -> dict[str, Picture]:
         found = {"stock": plotted("cycles", "stock", caption + some(DRAWN_PRODUCTS), result, DRAWN_PRODUCTS)}
     if not model.search or count > 12:
         machine = (
-            "The machine over one cycle."
-            if model.shares_machine
-            else "Each product's machine over its own cycle."
+            "The machine over one cycle." if model.shares_machine else "Each product's machine over its own cycle."
         )
         found["timeline"] = plotted("cycles", "timeline", machine + some(DRAWN_ROWS), result, DRAWN_ROWS)
-    caption = f"The {objective_name(result.problem).lower()} if every lot were smaller or larger in the same proportion."
+    caption = (
+        f"The {objective_name(result.problem).lower()} if every lot were smaller or larger in the same proportion."
+    )
     caption += " Dotted parts break the model's own limits."
     caption += (
         " Your constraints and cost terms are not drawn."
@@ -183,16 +160,8 @@ def _grids(result: Result) -> list[Grid]:
     schedule = Grid.of_rows("Schedule", result._extras.get("schedule", []), most_rows=60)
     if len(schedule):
         places = decimals([result.values["cycle_time"] / 100], 3)
-        schedule.styles = dict.fromkeys(
-            ("setup_start", "run_start", "run_end"), f".{places}f" if places else ".6g"
-        )
-    return [
-        *_plan_grids(result),
-        schedule,
-        _breakdown(result),
-        _constraints(result),
-        checks_grid(result.checks),
-    ]
+        schedule.styles = dict.fromkeys(("setup_start", "run_start", "run_end"), f".{places}f" if places else ".6g")
+    return [*_plan_grids(result), schedule, _breakdown(result), _constraints(result), checks_grid(result.checks)]
 
 
 def as_appendix(result: Result) -> list[Grid]:

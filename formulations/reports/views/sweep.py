@@ -5,14 +5,7 @@ from __future__ import annotations
 from formulations.analysis.sweeping import RANKING_STEP, Sweep
 from formulations.reports.document import Document, Grid, Picture, number
 from formulations.reports.views import solve
-from formulations.reports.views.shared import (
-    appendices,
-    model_fact,
-    objective_name,
-    per_time,
-    plotted,
-    title_of,
-)
+from formulations.reports.views.shared import appendices, model_fact, objective_name, per_time, plotted, title_of
 
 STYLES = {
     "change": "+.2%",
@@ -36,17 +29,12 @@ def _pictures(sweep: Sweep) -> dict[str, Picture]:
     if sweep._is_ranking and sweep.base.objective:
         return {
             "sensitivity": plotted(
-                "studies",
-                "tornado",
-                f"The change in {name} when each parameter moves by {RANKING_STEP:.0%}.",
-                sweep,
+                "studies", "tornado", f"The change in {name} when each parameter moves by {RANKING_STEP:.0%}.", sweep
             )
         }
     if len(sweep._points[0]) == 2:
         return {
-            "sensitivity": plotted(
-                "studies", "heat_map", f"The {name} over the grid. A blank cell has no plan.", sweep
-            )
+            "sensitivity": plotted("studies", "heat_map", f"The {name} over the grid. A blank cell has no plan.", sweep)
         }
     caption = f"The {name} against each parameter. A cross on the axis is a point without a plan."
     return {"sensitivity": plotted("studies", "lines", caption, sweep)}
@@ -57,15 +45,10 @@ def document(sweep: Sweep) -> Document:
     labels = max(2 if "parameter" in points.columns else 0, len(sweep._points[0]) if sweep._points else 0)
     keys = list(points.columns)
     shown = {key: points.columns[key] for key in keys[:-1]}
-    styles = {
-        **STYLES,
-        **dict.fromkeys(keys[labels - 1 : labels] if "parameter" in shown else keys[:labels], ".6g"),
-    }
+    styles = {**STYLES, **dict.fromkeys(keys[labels - 1 : labels] if "parameter" in shown else keys[:labels], ".6g")}
     troubles = [row for row in sweep._rows if row["message"]]
     ranking = (
-        [{**row, "without_plan": row["without_plan"] or None} for row in sweep._ranking]
-        if sweep._is_ranking
-        else []
+        [{**row, "without_plan": row["without_plan"] or None} for row in sweep._ranking] if sweep._is_ranking else []
     )
     note = f"Each parameter moves by {RANKING_STEP:.0%} down and up. An effect is the larger relative change."
     grids = [
@@ -115,10 +98,5 @@ def document(sweep: Sweep) -> Document:
     ]
     grids += solve.as_appendix(base) + appendices(problem)
     return Document(
-        title_of(problem, "Sweep"),
-        facts,
-        grids,
-        sweep.warnings,
-        {**_pictures(sweep), **solve.pictures(base)},
-        sweep.ok,
+        title_of(problem, "Sweep"), facts, grids, sweep.warnings, {**_pictures(sweep), **solve.pictures(base)}, sweep.ok
     )

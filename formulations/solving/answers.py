@@ -1,0 +1,116 @@
+"""Read plans, slacks and prices back from the Pyomo model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from formulations.core.data import Array
+from formulations.programs.evaluation import Evaluator
+from formulations.programs.flat import Numbers, table
+from formulations.programs.scaled import Scaled
+from formulations.solvers.outcome import Outcome
+from formulations.solving.attempts import FEASIBLE
+from formulations.solving.conflicts import Diagnosis
+
+BINDING = 1e-6
+
+
+@dataclass
+class Answers:
+    """A job's plans. Each array has one row per instance, and per-product ones a column per product.
+
+    `limits` holds (name, product positions or None, slacks, prices). `certain` says why a converged
+    answer is a global optimum, if the program or the solver alone can tell.
+    """
+
+    solver: str
+    outcomes: list[Outcome]
+    diagnoses: dict[int, Diagnosis] = field(default_factory=dict)
+    columns: dict[str, Array] = field(default_factory=dict)
+    terms: dict[str, Array] = field(default_factory=dict)
+    extra_terms: dict[str, Array] = field(default_factory=dict)
+    values: dict[str, Array] = field(default_factory=dict)
+    details: dict[str, Array] = field(default_factory=dict)
+    limits: list[tuple[str, Array | None, Array, Array]] = field(default_factory=list)
+    violations: list[tuple[float, str]] = field(default_factory=list)
+    certain: str = ""
+    keeps_bound: bool = True
+    rewrote: bool = False
+    statistics: dict[str, Any] = field(default_factory=dict)
+    log: str = ""
+
+
+def has_plan(outcome: Outcome) -> bool:
+    return outcome.point is not None and outcome.termination in ("converged", "limit")
+
+
+def read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evaluator]:
+    """Evaluate the Pyomo model at the solver's points, by another route than the solver's own."""
+    built, program, start = scaled.built, scaled.program, scaled.start
+    block, model, shape = built.block, built.recipe.model, (len(start),)
+    absent = np.full(len(program.variables), np.nan)
+    point = np.array([outcome.point if has_plan(outcome) else absent for outcome in answers.outcomes])
+    numbers = replace(start, point=point, size=scaled.sizes(point, np.arange(len(start))))
+    if not (np.abs(np.log(numbers.size / start.size)) < 1).all():
+        numbers.row_size = program.row_sizes(numbers)
+    evaluate = program.evaluator(start.parameters, point)
+
+    def per_product(name: str) -> Array:
+        return table(evaluate, built.per_product(name), shape)
+
+    def single(expression: Any) -> Array:
+        return table(evaluate, [expression], shape)[:, 0]
+
+    own = ["surplus"] if block.component("surplus") is not None else []
+    answers.columns = {name: per_product(name) for name in (*model.quantities, *own)}
+    for name in built.decided:
+        answers.columns[name] = table(evaluate, [vars(row)[name] for row in block.parameters.values()], shape)
+    answers.terms = {name: per_product(name) for name in model.terms}
+    answers.values = {value.name: single(block.component(value.name)) for value in model.values}
+    answers.details = {name: table(evaluate, list(block.component(name).values()), shape) for name in model.details}
+    answers.extra_terms = {name: model.direction * single(cost) for name, cost in block.extra_costs.items()}
+    if scaled.changes.rewrote:
+        accounted = model.objective(answers.terms).sum(axis=1) + sum(answers.extra_terms.values())
+        rest = single(program.objective) - accounted
+        answers.extra_terms |= {"extension": rest} if (np.abs(rest) > 1e-12 * np.abs(accounted)).any() else {}
+    for variable in scaled.changes.variables:
+        if variable.is_indexed() and list(variable) == list(block.products):
+            answers.columns[variable.local_name] = table(evaluate, list(variable.values()), shape)
+        else:
+            answers.values |= {part.getname(True, relative_to=block): single(part) for part in variable.values()}
+
+    row_values = table(evaluate, program.bodies, shape)
+    violations = np.pad(program.violations(numbers, row_values), ((0, 0), (0, 1)))
+    components = [*program.constraints, *program.variables]
+    answers.violations = [
+        (float(own[worst]), components[worst].name if own[worst] > FEASIBLE else "")
+        for own, worst in zip(violations, violations.argmax(axis=1).tolist(), strict=True)
+    ]
+    return numbers, row_values, evaluate
+
+
+def read_limits(scaled: Scaled, answers: Answers, numbers: Numbers, row_values: Array, evaluate: Evaluator) -> None:
+    program, built = scaled.program, scaled.built
+    rows = {id(constraint): row for row, constraint in enumerate(program.constraints)}
+    row_values = row_values.copy()
+    for reported in built.rows:
+        if reported.written is not None:
+            row_values[:, rows[id(reported.constraint)]] = evaluate(reported.written)
+    slacks = np.minimum(row_values - numbers.row_lower, numbers.row_upper - row_values)
+    absent = np.full(len(program.bodies), np.nan)
+    prices = np.array([absent if outcome.prices is None else outcome.prices for outcome in answers.outcomes])
+    # An interior-point method leaves both the slack and the price a hair away from zero.
+    negligible = np.where(slacks > BINDING * numbers.row_size, 1e-8, 1e-11) * scaled.start.objective_size[:, None]
+    prices = np.where(np.abs(prices) * numbers.row_size < negligible, 0.0, prices)
+    slacks = np.where(np.abs(slacks) < 1e-9 * numbers.row_size, 0.0, slacks)
+    positions = {product: position for position, product in enumerate(built.recipe.names)}
+    families: dict[tuple[str, bool], list[tuple[int, int]]] = {}
+    for reported in built.rows:
+        entry = rows[id(reported.constraint)], positions.get(reported.product or "", 0)
+        families.setdefault((reported.name, reported.product is not None), []).append(entry)
+    for (name, per_product), entries in families.items():
+        chosen, products = np.array(entries).T
+        answers.limits.append((name, products if per_product else None, slacks[:, chosen], prices[:, chosen]))
