@@ -16,6 +16,7 @@ from formulations.core.algebra import (
     expressions,
     gauss_nodes,
     larger,
+    largest,
     start_at,
 )
 from formulations.models.deteriorating_rework import rates
@@ -139,7 +140,7 @@ def _named(m: Any, j: str, p: Any, sums: RunSums) -> dict[str, Any]:
     }
     return {
         "lot_size": p.production_rate * run,
-        "peak_inventory": larger(peak, rework_peak),
+        "peak_inventory": largest(m, [peak, rework_peak]),
         **{name: amount / m.cycle_time[j] for name, amount in per_cycle.items()},  # Eq. 27
     }
 
