@@ -17,7 +17,8 @@ from formulations.models.lot_schedule.timing import MOST_RUNS_ESTIMATED, Plant, 
 MOST_PERIODS = 8
 MOST_PRODUCTS_FOR_THE_MINLP, MINLP_NODES = 12, 60
 MOST_RUNS_ANNEALED = 160
-# Annealing steps in all, for a short sequence. A long one gets fewer, since each costs more.
+# Annealing steps in all, for a short sequence. A long one gets fewer, since each costs more, and a small
+# plant needs fewer.
 EFFORT = 36_000
 # A longer schedule must save this share of the cost to be worth the trouble.
 WORTH_A_RUN = 2e-6
@@ -85,7 +86,9 @@ def _candidates(plant: Plant, cycles: Array, given: list[Array], trials: Trials)
     found = sorted({timed.order.tobytes(): timed for timed in found}.values(), key=_merit)
 
     def anneal(starts: list[Timed], share: float) -> list[Timed]:
-        shares = [(start, _steps(len(start.order), share / len(starts))) for start in starts]
+        shares = [
+            (start, _steps(len(start.order), share * min(1, (count / 8) ** 1.5) / len(starts))) for start in starts
+        ]
         return [
             sequences.annealed(plant, start, steps, seed, trials.must_stop)
             for seed, (start, steps) in enumerate(shares)
