@@ -238,3 +238,56 @@ def test_a_model_as_a_block(model):
     whole.goal = pyo.Objective(expr=whole.plant.total, sense=getattr(pyo, expected.sense))
     pyo.assert_optimal_termination(pyo.SolverFactory("casadi_bonmin").solve(whole))
     assert pyo.value(whole.goal) == approx(expected.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "lot"),
+    [
+        ("exp(lot_size / 10) <= 1e30", 300 * np.log(10)),
+        ("lot_size^16 <= 1e32", 100),
+        ("sqrt(lot_size - 2000) >= 1", 2001),
+        ("log(lot_size - 2000) >= 1", 2000 + np.e),
+    ],
+)
+def test_limits_that_are_steep_or_undefined_at_the_start(text, lot):
+    assert first(checked("classic", constraints={"c": text}), "lot_size") == approx(lot, rel=1e-6)
+
+
+@pytest.mark.parametrize("model", [*CYCLIC, "lot-schedule"])
+def test_limits_that_no_decision_can_move(model):
+    problem = {**starter(model), "products": [{**own, "room": 0} for own in starter(model)["products"]]}
+    keywords = {"formulation": "sequence"} if model == "lot-schedule" else {}
+    assert checked(problem, constraints={"true": "sum(room) <= 5", "too": "room * lot_size <= 1"}, **keywords).objective
+    for text in ("room >= 1", "room * lot_size >= 1"):
+        result = formulations.solve(problem, constraints={"false": text}, **keywords)
+        assert (result.status, {entry["name"] for entry in result.conflict}) == ("infeasible", {"false"})
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "scip"])
+def test_a_limit_on_backorders_that_a_product_does_not_have(solver):
+    problem = classic(2, parameters={"backorder_cost['P1']": 5})
+    assert list(
+        checked(problem, constraints={"c": "max_backorder <= 10"}, solver=solver).products.max_backorder
+    ) == approx([10, 0])
+    assert checked(problem, fix={"max_backorder": 0}, solver=solver).objective == approx(checked(classic(2)).objective)
+    assert "no finite value" in faults(problem, constraints={"c": "lot_size <= backorder_cost"})
+
+
+def test_scip_takes_kinks_and_proves_conflicts_with_them():
+    limit = {"small": "peak_inventory <= 20"}
+    assert checked("tomar", constraints=limit, solver="scip").objective == approx(
+        checked("tomar", constraints=limit).objective
+    )
+    assert formulations.solve("tomar", constraints={**limit, "large": "lot_size >= 600"}).status == "infeasible"
+
+
+def test_kinks_in_an_extension():
+    def near_300(block):
+        block.extra_costs["change"] = 2 * abs(block.lot_size["P1"] - 300)
+
+    def room(block):
+        block.room = pyo.Constraint(expr=sum(block.peak_inventory.values()) / 2 <= 50)
+
+    assert first(checked(classic(), extend=near_300), "lot_size") == approx(300)
+    result = checked(starter("lot-schedule"), extend=room, sequence=["A", "B", "B"])
+    assert (result.status, result.products.peak_inventory.sum()) == ("locally_optimal", approx(100))

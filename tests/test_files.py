@@ -84,6 +84,9 @@ def test_other_code_pages(tmp_path, name, encoding):
         (CLEAN.replace(",3\n", ",20%\n"), ["carrying_rate"]),
         (CLEAN.replace(",90,", ",$90,").replace(",75,", ",€75,"), ["€ cannot be converted"]),
         (CLEAN.replace("007,", '"007,'), ["row 3", "quote"]),
+        (CLEAN.replace("2500", "1.2M"), ["'m' is no unit"]),
+        (CLEAN + "Family 2 Total,1700,6500,135,3.5\n", ["row 6", "totals row"]),
+        (",per week\n" + CLEAN, ["row 1, column B", "above the header"]),
         (HEADER, ["no product"]),
         ("", ["empty"]),
         ("1,2,3\n4,5,6\n", ["no row names the columns"]),
@@ -138,6 +141,20 @@ def test_a_workbook_is_read_as_it_shows(tmp_path):
     book["March"]["B4"].number_format, book["March"]["F4"].number_format = "000", "0.0%"
     book.save(path)
     assert formulations.load(path, model="scrap-capacity").products.defect_fraction.to_dict() == {"007": 0.05}
+
+
+def test_merged_cells_and_units_in_number_formats(tmp_path):
+    book, path = workbook(tmp_path, Plan=[*ROWS, [None, "Total care", 14, 800, 3]])
+    sheet = book["Plan"]
+    sheet.merge_cells("F4:F5")
+    sheet["C5"].number_format = '0 "/week"'
+    sheet["E4"].number_format, sheet["E5"].number_format = '_("$"* #,##0.00_);_("$"* \\(#,##0.00\\)', "[$$-409]0.00"
+    book.save(path)
+    products = formulations.load(path, model="scrap-capacity", time_unit="day").products
+    assert (list(products.defect_fraction), list(products.demand_rate)) == ([0.0005, 0.0005], [100, 2])
+    sheet["E5"].number_format = "#,##0.00\\ [$€-407]"
+    book.save(path)
+    assert "€ cannot be converted" in faults(path, model="scrap-capacity", time_unit="day")
 
 
 def test_choosing_a_sheet(tmp_path):

@@ -57,6 +57,7 @@ def decision(
             own.bounds = bounds(p)
         elif size is None:
             own.setlb(SMALLEST_SHARE * begin)
+            bounds_name = "search_range"
         start_at(block, own, begin, size(p) if size else None, bounds_name)
     return variable
 

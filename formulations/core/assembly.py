@@ -47,10 +47,12 @@ def assemble(
         everywhere = limit.per_product or limit.aggregates
         for name in sorted(limit.used - model.quantities.keys()):
             column = data.columns.get(name, data.columns.get(OWN + name, 0.0))
-            absent = np.isnan(column) & ~(unreadable or {}).get(name, np.False_)
+            absent = ~np.isfinite(column) & ~(unreadable or {}).get(name, np.False_)
             for product in np.flatnonzero(absent)[:1000]:
                 if everywhere or names[product] in limit.products:
-                    found.append(f"product {names[product]}: {name} is missing; constraint {limit.name} uses it")
+                    found.append(
+                        f"product {names[product]}: {name} has no finite value; constraint {limit.name} uses it"
+                    )
     if "unit_cost" in decided and "carrying_rate" in given:
         found.append("[decide] unit_cost cannot be a decision while carrying_rate ties holding_cost to it")
     if found:

@@ -22,6 +22,8 @@ TOTALS = re.compile(
     r"(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt(summe)?|somme|suma|average|mean)\W*(\(.*\))?|Σ",
     re.IGNORECASE,
 )
+# These may be a product's name, so the row must also add up those above it.
+MAYBE_TOTALS = re.compile(r"\b((sub)?totals?|sum|summe|ergebnis)\b|^all\b", re.IGNORECASE)
 MISSPELT = 0.8
 
 
@@ -214,6 +216,11 @@ class ColumnReader:
         else:
             found.unused[table.headers[position]] = None
 
+    def _adds_up_rows_above(self, product: int) -> bool:
+        numeric = [values for values in self.found.given.values() if values.dtype != object and values[product] > 0]
+        sums = ((np.nancumsum(values[:product][::-1])[1:], values[product]) for values in numeric)
+        return any(np.isclose(above, own, rtol=1e-6, atol=0).any() for above, own in sums)
+
     def _refuse_totals(self) -> None:
         table, found = self.table, self.found
         if not table.rows:
@@ -223,6 +230,8 @@ class ColumnReader:
             if self.named.any()
             else []
         )
+        maybe = [j for j, name in enumerate(found.names) if MAYBE_TOTALS.search(name)] if self.named.any() else []
+        totals += [j for j in maybe[:100] if j not in totals and self._adds_up_rows_above(j)]
         if table.count > 2 and not self.named[-1]:
             numeric = [values for values in found.given.values() if values.dtype != object and values[-1] > 0]
             adds_up = [bool(np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-6, atol=0)) for values in numeric]

@@ -205,6 +205,8 @@ def load_problem(given: Any, overrides: Mapping[str, Any]) -> Problem:
         )  # fmt: skip
     except InputError as error:
         raise InputError([*values.unclaimed, *error.faults]) from None
+    if "carrying_rate" in problem.given and (highest := np.fmax.reduce(problem.given["carrying_rate"])) >= 1:
+        source.notes.append(f"A carrying_rate of {highest:g} means {highest:.0%} of the unit cost. Is a % missing?")
     settings = {"constraints": document["constraints"], **additions, "calendar": converter.calendar}
     settings |= {"time_unit": converter.time_unit, "title": document.get("title")}
     settings |= {"sequence": sequence} if sequence else {}

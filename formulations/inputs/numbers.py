@@ -31,8 +31,13 @@ PLAIN_SIGNS = {ord("−"): "-", **{0xFF00 + offset: chr(0x20 + offset) for offse
 UNLIMITED = {"inf", "+inf", "infinity", "unlimited", "∞"}
 
 
-class Percentage(float):
-    """A workbook's cell that shows as a percentage. Its value is a fraction, whatever the header says."""
+class Formatted(float):
+    """A workbook's number as it shows: with a `unit` such as % or min, or as `text` with leading zeros."""
+
+    unit = text = ""
+
+    def __str__(self) -> str:
+        return self.text or f"{self:.15g}"
 
 
 @dataclass(frozen=True)
@@ -143,6 +148,8 @@ class CellReader:
             kept = tuple(word for word in header.words if word[0] not in own.powers())
             unit = Unit(own.words + kept, own.percent or header.percent, own.unknown + header.unknown)
             if self.expected is None and own_unit:
+                if own_unit in ("k", "K", "M", "mn", "bn", "Mio"):
+                    raise ValueError("write the number out in full")
                 self._labels.add((*own.unknown, *(word for word in own.words if word[0] != "time")))
                 if len(self._labels - {()}) > 1:
                     raise ValueError("its unit differs from that of the cells above")
@@ -163,7 +170,7 @@ class CellReader:
         elif abs(cell) > 1e308 and not isinstance(cell, float):  # type: ignore[operator]
             raise ValueError("is too large")
         else:
-            number, unit = (float(cell) * 100, "%") if isinstance(cell, Percentage) else (float(cell), "")
+            number, unit = float(cell), cell.unit if isinstance(cell, Formatted) else ""
         try:
             return number * self.factor(unit)
         except ValueError as error:

@@ -12,6 +12,7 @@ import numpy as np
 from formulations.core.errors import InputError
 from formulations.inputs.headers import Headers
 from formulations.inputs.numbers import is_empty
+from formulations.inputs.units import parse_unit
 
 MOST_PRODUCTS = 2_000_000
 MOST_COLUMNS = 1_000
@@ -96,6 +97,18 @@ def find_header(rows: Sequence[Row], headers: Headers) -> tuple[int, int]:
     return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
 
+def _refuse_units_above(source: str, above: Row, titles: Sequence[Any], headers: Headers) -> None:
+    """A row of units must not pass for a title."""
+    for position, (cell, title) in enumerate(zip(above[1], titles, strict=False)):
+        parameter = headers.model.parameters.get(headers.meaning(str(title)).name)
+        unit = parse_unit(cell[:100] if isinstance(cell, str) else "")
+        if parameter and (unit.percent or unit.powers()["time"]) and not unit.fault(parameter.unit):
+            raise InputError(
+                f"{source}, row {above[0]}, column {column_letter(position)}: a unit stands above the header; "
+                f"put it into the header, as in {title} ({cell.strip('()[]')})"
+            )
+
+
 def from_rows(source: str, rows: Sequence[Row], headers: Headers, separator: str = "") -> Table:
     """From numbered rows that are not empty, of which those above the header are a title."""
     score, start = find_header(rows, headers)
@@ -105,6 +118,8 @@ def from_rows(source: str, rows: Sequence[Row], headers: Headers, separator: str
         raise InputError(f"{source}: {cause}")
     titles, body = rows[start][1], rows[start + 1 :]
     refuse_too_many(source, len(body), max(len(cells) for _, cells in rows))
+    if start and rows[start - 1][0] == rows[start][0] - 1:
+        _refuse_units_above(source, rows[start - 1], titles, headers)
     blank = "" if separator else None
     columns = list(zip_longest(*(cells for _, cells in body), fillvalue=blank))
     kept = [

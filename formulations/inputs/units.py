@@ -30,7 +30,7 @@ TIMES = _spellings(
 # "unit" stands for whatever the plant counts in. Any two of the others contradict each other.
 ITEMS = _spellings(
     unit="u qty", piece="pc pce item each ea part stk", kg="kilo kilogram", g="gram", tonne="t ton", lb="pound",
-    litre="l liter", metre="m meter", box="boxe", case="", pallet="", bottle="", roll="", bag="",
+    litre="l liter", metre="meter", box="boxe", case="", pallet="", bottle="", roll="", bag="",
 )  # fmt: skip
 CURRENCIES = {
     **dict(zip("$€£¥₹₩₽₺", "$€£¥₹₩₽₺", strict=True)),

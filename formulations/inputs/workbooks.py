@@ -7,6 +7,7 @@ import io
 import re
 import warnings
 import zipfile
+from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -15,7 +16,7 @@ from typing import Any
 
 from formulations.core.errors import InputError, suggest
 from formulations.inputs.headers import Headers
-from formulations.inputs.numbers import Percentage, Unreadable, is_empty
+from formulations.inputs.numbers import Formatted, Unreadable, is_empty
 from formulations.inputs.tables import HEADER_ROWS, Row, Table, find_header, from_rows, refuse_too_many
 from formulations.inputs.text import MEGABYTE
 
@@ -26,13 +27,22 @@ SETTINGS_SHEET, PRODUCTS_SHEET = "Settings", "Products"
 UNSAVED = Unreadable("is a formula with no saved value; open the workbook in a spreadsheet program and save it")
 
 
-class Padded(float):
-    """A number that shows with leading zeros, as a product code does."""
+MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
+# In a number format: quoted text, an escaped sign, a currency in brackets, and what shows nothing.
+SHOWN = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|([$€£¥])|[_*].|\[[^\]]*\]')
 
-    text = ""
 
-    def __str__(self) -> str:
-        return self.text
+def _formatted(value: float, number_format: str) -> float:
+    positive = number_format.split(";")[0]
+    digits = SHOWN.sub("", positive)
+    is_percentage = "%" in digits
+    unit = "%" * is_percentage + "".join(text for found in SHOWN.findall(positive) for text in found).strip()
+    is_padded = isinstance(value, int) and re.fullmatch("00+", digits)
+    if not (unit or is_padded):
+        return value
+    shown = Formatted(100 * value if is_percentage else value)
+    shown.unit, shown.text = unit, f"{value:0{len(digits)}d}" if is_padded else ""
+    return shown
 
 
 def _value(cell: Any) -> Any:
@@ -48,12 +58,7 @@ def _value(cell: Any) -> Any:
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float) or not cell.has_style:
         return value
-    if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
-        return Percentage(value)
-    if isinstance(value, int) and re.fullmatch("00+", cell.number_format):
-        value = Padded(value)
-        value.text = f"{value:0{len(cell.number_format)}.0f}"
-    return value
+    return _formatted(value, cell.number_format)
 
 
 class Workbook:
@@ -114,6 +119,8 @@ class Workbook:
                     break
             if formulas:
                 self._put_in_saved_values(sheet, found, formulas)
+            if most is None:
+                self._fill_merged_cells(sheet, found)
         return [(number, values) for number, values in found.items() if not all(map(is_empty, values))]
 
     def _put_in_saved_values(self, sheet: str, found: dict[int, list[Any]], formulas: dict[int, list[int]]) -> None:
@@ -129,6 +136,24 @@ class Workbook:
         if self._awaits_calculation and all(found[number][position] == 0 for number, position in places):
             for number, position in places:
                 found[number][position] = UNSAVED
+
+    def _fill_merged_cells(self, sheet: str, found: dict[int, list[Any]]) -> None:
+        """A cell that is merged down over several rows shows its value for each of them."""
+        from openpyxl.utils import column_index_from_string
+
+        numbers, tail = list(found), b""
+        with (
+            zipfile.ZipFile(io.BytesIO(self.content)) as archive,
+            archive.open(self._book[sheet]._worksheet_path) as part,
+        ):
+            while chunk := part.read(MEGABYTE):
+                for letters, top, bottom in MERGED.findall(tail + chunk):
+                    position, first = column_index_from_string(letters.decode()) - 1, found.get(int(top), [])
+                    below = numbers[bisect_right(numbers, int(top)) : bisect_right(numbers, int(bottom))]
+                    for number in below if position < len(first) else ():
+                        found[number] += [None] * (position + 1 - len(found[number]))
+                        found[number][position] = first[position]
+                tail = chunk[-64:]
 
     def settings(self) -> dict[str, Any]:
         """The name-value pairs of a template's sheet of settings."""

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import is_potentially_variable
 
 from formulations.core.algebra import Hint, expressions, start_at
 from formulations.core.data import FIX, HIGH, LOW, OWN, Array, Data
@@ -87,7 +88,7 @@ def fill(block: Any, recipe: Recipe) -> Built:
     block.products = pyo.Set(initialize=list(recipe.names), dimen=1)
     block._hints, block._maxima = [], {}
     block.parameters = rows = _rows(built)
-    block.limits = pyo.Constraint(pyo.Any)
+    block.limits, block.constant_rows = pyo.Constraint(pyo.Any), pyo.Expression(pyo.Any)
     block.ceilings, block.ceiling_rows = pyo.VarList(), pyo.ConstraintList()
     _decide(built)
     recipe.formulation.fill(block, rows)
@@ -161,7 +162,11 @@ def _given(built: Built, prefix: str) -> dict[str, dict[str, Any]]:
 
 def _add_row(built: Built, name: str, product: str | None, constraint: Any) -> Row:
     key = name if product is None else f"{name}[{product}]"
-    built.block.limits[key] = constraint
+    low, body, high = constraint
+    if not is_potentially_variable(body):  # Pyomo would refuse the plain True or False
+        built.block.constant_rows[key] = body
+        body = built.block.constant_rows[key]
+    built.block.limits[key] = low, body, high
     built.rows.append(Row(name, product, built.block.limits[key]))
     return built.rows[-1]
 

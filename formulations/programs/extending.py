@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from formulations.core.errors import InputError, describe_failure
 from formulations.programs.building import Built, Extension, Row, expose_parameters
+from formulations.programs.smoothing import LARGE, SMALL, without_kinks
 
 
 @dataclass
@@ -38,6 +39,15 @@ def _fingerprint(block: Any) -> list[tuple[Any, Any]]:
     return [(row, _definition(row)) for row in rows]
 
 
+def _smooth(block: Any, row: Row) -> None:
+    low, body, high = row.constraint.to_bounded_expression()
+    if (low is None) != (high is None):
+        smooth = without_kinks(block, body, SMALL if low is None else LARGE)
+        if smooth is not body:
+            row.written = body
+            row.constraint.set_value((low, smooth, high))
+
+
 def extend(built: Built) -> Changes:
     block, recipe = built.block, built.recipe
     if not recipe.extensions:
@@ -65,13 +75,16 @@ def extend(built: Built) -> Changes:
 
     known = {id(row) for row, _ in before}
     built.rows = [row for row in built.rows if intact(row.constraint)]
-    for constraint in block.component_data_objects(pyo.Constraint, active=True):
+    for constraint in list(block.component_data_objects(pyo.Constraint, active=True)):
         if id(constraint) not in known:
             index, name = constraint.index(), constraint.parent_component().getname(True, relative_to=block)
             product = index if isinstance(index, str) and index in block.products else None
             built.rows.append(Row(name if product or index is None else f"{name}[{index}]", product, constraint))
+            _smooth(block, built.rows[-1])
     if clash := [name for name in block.extra_costs if name in recipe.model.terms or not isinstance(name, str)]:
         raise InputError(f"extra_costs[{clash[0]!r}] needs a name, and one that is no term of {recipe.model.name}")
+    for name, cost in block.extra_costs.items():
+        block.extra_costs[name] = without_kinks(block, cost.args[0], SMALL)
     if len(block.extra_costs):
         block.total.expr = block.total.expr + recipe.model.direction * sum(block.extra_costs.values())
     old = set(map(id, components))

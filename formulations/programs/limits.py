@@ -10,9 +10,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from formulations.core.algebra import balanced, larger, start_at
+from formulations.core.algebra import balanced, larger
 from formulations.core.errors import InputError
 from formulations.core.expressions import Limit, aggregates
+from formulations.programs.smoothing import EITHER, LARGE, SMALL, ceiling_over, kept_positive
 
 Lookup = Callable[[str, str], Any]
 _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
@@ -23,15 +24,10 @@ _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Pow: operator.pow,
 }
 _FUNCTIONS = {"abs": abs, "sqrt": pyo.sqrt, "exp": pyo.exp, "log": pyo.log, "log10": pyo.log10}
-# Which way a constraint pushes a part of its expression: it wants it small, large, or we cannot tell.
-SMALL, LARGE, EITHER = 1, -1, 0
 
 
 class _Translator:
-    """With `smooth`, a max or abs that is only pushed down becomes a variable above its arguments.
-
-    A gradient solver stalls on the kink, which is just where such a constraint tends to bind.
-    """
+    """With `smooth`, kinks and the edges of domains are given variables of their own."""
 
     def __init__(self, block: Any, lookup: Lookup, smooth: bool) -> None:
         self.block = block
@@ -92,6 +88,9 @@ class _Translator:
             return -self._largest([-value for value in values], -push)
         if function == "abs":
             return self._largest([values[0], -values[0]], push) if self.smooth and push == SMALL else abs(values[0])
+        subtracts = any(isinstance(node, ast.Sub | ast.USub) for node in ast.walk(arguments[0][0]))
+        if self.smooth and subtracts and function in ("sqrt", "log", "log10") and not pyo.is_fixed(values[0]):
+            self.smoothed, values = True, [kept_positive(self.block, values[0])]
         return _FUNCTIONS[function](values[0])
 
     def _largest(self, values: list[Any], push: int) -> Any:
@@ -99,18 +98,12 @@ class _Translator:
             return max(values)
         if self.smooth and push == SMALL:
             self.smoothed = True
-            ceiling = self.block.ceilings.add()
-            start = balanced(larger, values)
-            start_at(self.block, ceiling, start, balanced(operator.add, [abs(value) for value in values]) / len(values))
-            for value in values:
-                self.block.ceiling_rows.add(value - ceiling <= 0)
-            return ceiling
+            return ceiling_over(self.block, values)
         return balanced(larger, values)
 
 
 def bounded(body: Any, relation: str) -> tuple[Any, Any, Any]:
     """`body` against 0, in the form that Pyomo never turns around and so keeps the sign of its price."""
-    body = pyo.as_numeric(body) if isinstance(body, int | float) else body
     return (None if relation == "<=" else 0.0), body, (None if relation == ">=" else 0.0)
 
 

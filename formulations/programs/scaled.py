@@ -91,6 +91,13 @@ class Scaled:
         return all(self.curvature(body).affine for body in (self.program.objective, *self.program.bodies))
 
     @cached_property
+    def has_curved_limits(self) -> bool:
+        """A user's nonlinear row can change its size by any factor while the variables barely move."""
+        added = {id(row.constraint) for row in self.built.rows if not row.built_in}
+        rows = zip(self.program.constraints, self.program.bodies, strict=True)
+        return any(not self.curvature(body).affine for constraint, body in rows if id(constraint) in added)
+
+    @cached_property
     def has_convex_rows(self) -> bool:
         """Whether the feasible set is proven convex, once integers are relaxed."""
         built = self.built

@@ -104,7 +104,7 @@ def _assemble(height: int, width: int, parts: list[tuple[Array, Array, Any]], de
     entries, targets = (np.arange(height * width), keys) if dense else np.unique(keys, return_inverse=True)
     scatter = casadi.DM(_sparsity(len(entries), len(keys), targets, np.arange(len(keys))), 1.0)
     values = casadi.vertcat(*[casadi.vec(values) for _, _, values in parts])
-    sums = casadi.mac(scatter, values, casadi.MX.zeros(len(entries)))
+    sums = casadi.densify(casadi.mac(scatter, values, casadi.MX.zeros(len(entries))))
     return casadi.sparsity_cast(sums, _sparsity(height, width, entries % height, entries // height))
 
 
@@ -152,7 +152,8 @@ def stack_functions(compiled: Compiled, height: int, spare: int) -> tuple[dict[s
         count = height * len(shape.rows)
         variables = (instances[..., None] * compiled.variable_count + shape.variables).reshape(count, -1)
         rows = np.where(shape.rows > 0, instances * compiled.row_count + shape.rows - 1, 0).ravel()
-        scaled = casadi.reshape(x[variables.ravel().tolist(), 0], variables.shape[1], count)
+        chosen = x[variables.ravel().tolist(), 0] if variables.size else casadi.MX(0, 1)
+        scaled = casadi.reshape(chosen, variables.shape[1], count)
         placed.append(_Placed(shape, rows, variables, scaled, casadi.reshape(inputs, -1, count)))
     in_objective, in_rows = placed[: len(compiled.objective)], placed[len(compiled.objective) :]
 

@@ -13,6 +13,7 @@ from pyomo.common import tee
 from pyomo.common.enums import CaptureOutputMode
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 from formulations.programs.evaluation import PRODUCT, Evaluator, library
 from formulations.programs.flat import Numbers, Program
@@ -31,7 +32,16 @@ def _product(first: Any, second: Any) -> Any:
     return 0.0 if any(isinstance(factor, int | float) and factor == 0 for factor in (first, second)) else first * second
 
 
-OPERATIONS = {**library(pyo, lambda *parts: pyo.Expr_if(*parts), lambda *parts: pyo.land(*parts)), PRODUCT: _product}
+def _absolute(value: Any) -> Any:
+    """Pyomo's interface to SCIP knows abs as a function's name, but not the class that abs() makes."""
+    return abs(value) if pyo.is_fixed(value) else UnaryFunctionExpression((value,), "abs", abs)
+
+
+OPERATIONS = {
+    **library(pyo, lambda *parts: pyo.Expr_if(*parts), lambda *parts: pyo.land(*parts)),
+    PRODUCT: _product,
+    "abs": _absolute,
+}
 
 
 def _bound(value: float) -> float | None:

@@ -54,7 +54,7 @@ def read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evaluat
     absent = np.full(len(program.variables), np.nan)
     point = np.array([outcome.point if has_plan(outcome) else absent for outcome in answers.outcomes])
     numbers = replace(start, point=point, size=scaled.sizes(point, np.arange(len(start))))
-    if not (np.abs(np.log(numbers.size / start.size)) < 1).all():
+    if scaled.has_curved_limits or not (np.abs(np.log(numbers.size / start.size)) < 1).all():
         numbers.row_size = program.row_sizes(numbers)
     evaluate = program.evaluator(start.parameters, point)
 

@@ -19,6 +19,7 @@ FEASIBLE = 1e-7
 # Solve again once a variable is this many times larger or smaller than the size it was scaled by.
 DRIFT = 30.0
 RUN_OFF = 3e6
+MOST_RESCALINGS = 12
 
 
 @dataclass
@@ -91,10 +92,17 @@ class Attempts:
         if any(outcome.termination != "converged" or outcome.prices is None for outcome in outcomes):
             return np.zeros(len(outcomes), dtype=bool)
         points = np.array([outcome.point for outcome in outcomes])
-        return self._is_near(numbers, points, instances) & self._reaches_target(numbers, points, instances)
+        return self._is_well_scaled(numbers, points, instances) & self._reaches_target(numbers, points, instances)
 
     def _is_near(self, numbers: Numbers, points: Array, instances: Array, factor: float = DRIFT) -> Array:
         return (np.abs(np.log(self.scaled.sizes(points, instances) / numbers.size)) < np.log(factor)).all(axis=1)
+
+    def _is_well_scaled(self, numbers: Numbers, points: Array, instances: Array) -> Array:
+        near = self._is_near(numbers, points, instances)
+        if self.scaled.has_curved_limits:
+            row_sizes = self.scaled.program.row_sizes(replace(numbers, point=points))
+            near &= (row_sizes * DRIFT > numbers.row_size).all(axis=1)
+        return near
 
     def _costs(self, numbers: Numbers, points: Array) -> Array:
         program = self.scaled.program
@@ -131,13 +139,13 @@ class Attempts:
 
     def _finish(self, numbers: Numbers, instance: Array, outcome: Outcome, options: dict[str, Any]) -> Outcome:
         start = numbers
-        for _ in range(3):
+        for _ in range(MOST_RESCALINGS):
             if outcome.point is None or outcome.termination in ("infeasible", "failed"):
                 return outcome
             point = outcome.point[None]
             if not self._is_near(start, point, instance, RUN_OFF)[0] and not self.scaled.built.recipe.limits:
                 return Outcome("unbounded", "a decision runs off towards zero or infinity")
-            if outcome.termination != "converged" or self._is_near(numbers, point, instance)[0]:
+            if outcome.termination != "converged" or self._is_well_scaled(numbers, point, instance)[0]:
                 break
             numbers = self.scaled.at(numbers, point, instance)
             outcome = self.backend.solve(numbers, self._left(), options)[0]

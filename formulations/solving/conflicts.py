@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array
-from formulations.programs.flat import Numbers, Program, variables_in
+from formulations.programs.flat import Numbers, Program
 from formulations.programs.scaled import Scaled
 from formulations.solvers.outcome import Outcome
 from formulations.solvers.table import SOLVERS, find_solver
+from formulations.solvers.through_pyomo import scaled_copy
 from formulations.solving.attempts import FEASIBLE
 
 SECONDS_PER_QUESTION = 5.0
@@ -45,10 +46,8 @@ class _Inquiry:
         self.rows = {(row.name, row.product): [positions[id(row.constraint)]] for row in scaled.built.rows}
         values = self.program.row_values(self.numbers)
         self.broken = self.program.violations(self.numbers, values)[0, : values.size] > FEASIBLE
-        free = (self.numbers.lower < self.numbers.upper)[0]
-        movable = {id(variable) for variable, is_free in zip(self.program.variables, free, strict=True) if is_free}
-        for row in np.flatnonzero(self.broken):
-            self.broken[row] = movable.isdisjoint(map(id, variables_in([self.program.bodies[row]])))
+        # The copy leaves out each row that no decision can move, such as 0 * lot_size >= 1.
+        self.broken[list(scaled_copy(self.program, self.numbers)[0].rows) if self.broken.any() else []] = False
 
     def only(self, members: Members) -> Numbers:
         dropped = np.zeros(len(self.program.bodies), dtype=bool)
@@ -108,7 +107,7 @@ class _Inquiry:
                 nearest = self.nearest_limit(rows[0], self.rows) or self.nearest_limit(rows[0], members)
             move = nearest[0] if nearest else None
             entries[name, product] = {"name": name, "product": product, "built_in": name in built_in, "move": move}
-            if nearest and name not in built_in:
+            if nearest and name not in built_in and not self.broken[rows[0]]:
                 bounds |= self._bounds_reached(nearest[1])
         named = {name for name, _ in members}
         extra = [{"name": name, "product": None, "built_in": True, "move": None} for name in sorted(bounds - named)]
@@ -121,15 +120,9 @@ class _Inquiry:
             np.abs(point - bound[0]) <= 1e-6 * numbers.size[0] for bound in (numbers.lower, numbers.upper)
         )
         for position, name in enumerate(self.scaled.bounds_names):
-            if (
-                name.startswith("decide.")
-                and (at_lower[position] or at_upper[position])
-                or (
-                    name
-                    and at_upper[position]
-                    and (free[position] or point[position] == self.program.variables[position].ub)
-                )
-            ):
+            both_ends = name.startswith(("decide.", "search_range"))
+            is_limit = free[position] or point[position] == self.program.variables[position].ub
+            if (both_ends and at_lower[position]) or (name and at_upper[position] and (both_ends or is_limit)):
                 reached.add(name)
         return reached
 
