@@ -15,7 +15,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
-from formulations.programs.evaluation import PRODUCT, Evaluator, library
+from formulations.programs.evaluation import PRODUCT, Evaluator, Library, library
 from formulations.programs.flat import Numbers, Program
 from formulations.solvers.outcome import Outcome, Termination
 
@@ -37,7 +37,7 @@ def _absolute(value: Any) -> Any:
     return abs(value) if pyo.is_fixed(value) else UnaryFunctionExpression((value,), "abs", abs)
 
 
-OPERATIONS = {
+OPERATIONS: Library = {
     **library(pyo, lambda *parts: pyo.Expr_if(*parts), lambda *parts: pyo.land(*parts)),
     PRODUCT: _product,
     "abs": _absolute,
