@@ -31,12 +31,22 @@ def textbook_cycle(setup_cost: Any, holding_cost_per_time: Any) -> Array:
     return np.where(np.isfinite(cycle) & (cycle > 0), cycle, 1.0)
 
 
+def _plans_backorders(p: Data) -> bool:
+    """Most tables do not, and with a million rows each pass over a column counts."""
+    return bool(np.isfinite(p.backorder_cost).any())
+
+
 def evaluate(p: Data, decisions: Columns) -> Plan:
     lot_size, owed = decisions["lot_size"], decisions["max_backorder"]
     cycle_time = lot_size / p.demand_rate
     swing = lot_size * (1 - p.demand_rate / p.production_rate)
-    peak = swing - owed
-    half_per_swing = 0.5 / swing
+    if _plans_backorders(p):
+        peak = swing - owed
+        holding, backorder = p.holding_cost * peak**2 / (2 * swing), finite_backorder_cost(p) * owed**2 / (2 * swing)
+        slack = np.where(np.isfinite(p.backorder_cost), peak, np.nan)
+    else:
+        peak, holding, backorder = swing, p.holding_cost * swing * 0.5, 0.0
+        slack = np.broadcast_to(np.nan, swing.shape)
     return Plan(
         quantities={
             "lot_size": lot_size,
@@ -47,18 +57,21 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
         },
         terms={
             "setup": p.setup_cost / cycle_time,
-            "holding": p.holding_cost * peak * peak * half_per_swing,
-            "backorder": finite_backorder_cost(p) * owed * owed * half_per_swing,
+            "holding": holding,
+            "backorder": backorder,
             "production": p.unit_cost * p.demand_rate,
         },
-        constraints={"peak_stock": (np.where(np.isfinite(p.backorder_cost), peak, np.nan), 0.0)},
+        constraints={"peak_stock": (slack, 0.0)},
     )
 
 
 def best(p: Data) -> Columns:
     idle_share = 1 - p.demand_rate / p.production_rate
+    lot_size = np.sqrt(2 * p.setup_cost * p.demand_rate / (p.holding_cost * idle_share))
+    if not _plans_backorders(p):
+        return {"lot_size": lot_size, "max_backorder": np.broadcast_to(0.0, lot_size.shape)}
     owed_share = backordered_share(p)
-    lot_size = np.sqrt(2 * p.setup_cost * p.demand_rate / (p.holding_cost * idle_share * (1 - owed_share)))
+    lot_size = lot_size / np.sqrt(1 - owed_share)
     return {"lot_size": lot_size, "max_backorder": lot_size * idle_share * owed_share}
 
 
