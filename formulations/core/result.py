@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 SCHEMA = 1
 # From best to worst: a result of several products takes the worst of theirs.
 STATUSES = ("optimal", "locally_optimal", "feasible", "failed", "unbounded", "infeasible")
-HAS_PLAN = STATUSES[:3]
 
 
 def plain(value: Any) -> Any:

@@ -106,6 +106,15 @@ def _example_products(model: Model) -> list[dict[str, Any]]:
     return [{"name": "A", **own}] + [{"name": "B", **second}] * model.shares_machine
 
 
+def _worth_filling_in(model: Model, plant_wide: bool) -> list[Parameter]:
+    """Leaves out what a model accepts only so that it can take another model's table."""
+    return [
+        own
+        for own in model.parameters.values()
+        if own.plant_wide == plant_wide and not own.meaning.startswith("Not used")
+    ]
+
+
 def _entry(parameter: Parameter) -> list[str]:
     details = [parameter.unit, "" if parameter.default is None else f"default: {parameter.default_text}"]
     remark = f"{parameter.meaning} ({'; '.join(filter(None, details)) or parameter.allowed.text})"
@@ -130,12 +139,7 @@ def starter_text(model: Model) -> str:
         '# products = "products.csv"  # or .xlsx, in place of the [[products]] below',
     ]
     lines += ["", "# Values for the whole plant, and defaults for every product.", "[parameters]"]
-    lines += [
-        line
-        for own in model.parameters.values()
-        if own.plant_wide and not own.meaning.startswith("Not used")
-        for line in _entry(own)
-    ]
+    lines += [line for own in _worth_filling_in(model, plant_wide=True) for line in _entry(own)]
     lines += [
         "",
         "[constraints]",
@@ -144,14 +148,9 @@ def starter_text(model: Model) -> str:
         "[fix]",
         "# lot_size = 400  # costs today's plan",
     ]
-    first, *others = _example_products(model)
+    others = _example_products(model)[1:]
     lines += ["", "[[products]]", 'name = "A"']
-    lines += [
-        line
-        for own in model.parameters.values()
-        if not own.plant_wide and not own.meaning.startswith("Not used")
-        for line in _entry(own)
-    ]
+    lines += [line for own in _worth_filling_in(model, plant_wide=False) for line in _entry(own)]
     for product in others:
         lines += ["", "[[products]]", *(f"{name} = {json.dumps(value)}" for name, value in product.items())]
     return "\n".join(lines) + "\n"
@@ -175,11 +174,7 @@ def starter_grids(model: Model) -> list[Grid]:
         ("hours_per_day", None, "Working hours; 24 if empty"),
         ("days_per_year", None, "Working days; 365 if empty"),
     ]
-    settings += [
-        (name, own.example, own.meaning)
-        for name, own in model.parameters.items()
-        if own.plant_wide and not own.meaning.startswith("Not used")
-    ]
+    settings += [(own.name, own.example, own.meaning) for own in _worth_filling_in(model, plant_wide=True)]
     products = Grid.of_rows("Products", starter["products"])
     products.styles = {name: ".6g" for name in products.columns if name != "name"}
     guide = declaration_grids(model)[0]

@@ -29,6 +29,10 @@ class Outcome:
     nodes: int | None = None
 
 
+def has_plan(outcome: Outcome) -> bool:
+    return outcome.point is not None and outcome.termination in ("converged", "limit")
+
+
 class Backend(Protocol):
     def solve(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> list[Outcome]:
         """One outcome per instance."""

@@ -11,7 +11,7 @@ from formulations.core.data import Array
 from formulations.programs.evaluation import Evaluator
 from formulations.programs.flat import Numbers, table
 from formulations.programs.scaled import Scaled
-from formulations.solvers.outcome import Outcome
+from formulations.solvers.outcome import Outcome, has_plan
 from formulations.solving.attempts import FEASIBLE
 from formulations.solving.conflicts import Diagnosis
 
@@ -38,13 +38,8 @@ class Answers:
     violations: list[tuple[float, str]] = field(default_factory=list)
     certain: str = ""
     keeps_bound: bool = True
-    rewrote: bool = False
     statistics: dict[str, Any] = field(default_factory=dict)
     log: str = ""
-
-
-def has_plan(outcome: Outcome) -> bool:
-    return outcome.point is not None and outcome.termination in ("converged", "limit")
 
 
 def read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evaluator]:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array
-from formulations.solving.answers import Answers, has_plan
+from formulations.solvers.outcome import has_plan
+from formulations.solving.answers import Answers
 from formulations.solving.batching import Share
 from formulations.solving.cases import Case
 from formulations.solving.conflicts import conflict_text

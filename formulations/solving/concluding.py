@@ -33,6 +33,17 @@ def spread(values: Any, positions: Array, count: int) -> Array:
     return column
 
 
+def spread_limits(case: Case, limits: dict[str, tuple[Any, Any]]) -> dict[str, tuple[Any, Any]]:
+    """Slacks and prices of the active products as columns over all. Plant-wide ones stay as they are."""
+    count = len(case.problem.names)
+    return {
+        name: (spread(slack, case.active, count), spread(price, case.active, count))
+        if np.ndim(slack)
+        else (slack, price)
+        for name, (slack, price) in limits.items()
+    }
+
+
 def fill_plan(result: Result, case: Case, solved: Solved, extra_terms: dict[str, float]) -> None:
     """The plan's columns, totals and advice. Totals stand only if every product has a plan."""
     model, count = case.problem.model, len(case.problem.names)
@@ -227,25 +238,16 @@ def conclude(collected: Collected, reference: Plan) -> Result:
     result.message, result.checks = result.message or reason, found
     result.statistics, result.log = _statistics(collected), "".join(collected.logs)
     for leader, part in sorted(collected.parts.items()):
-        alone = (
-            np.sum(collected.first == leader) == 1
-            if part.failure == "infeasible" and part.answers.diagnoses[part.instance].conflict
-            else None
-        )
-        for entry in part.answers.diagnoses[part.instance].conflict if alone is not None else ():
+        conflict = part.answers.diagnoses[part.instance].conflict if part.failure == "infeasible" else []
+        for entry in conflict:
+            alone = np.sum(collected.first == leader) == 1
             own = case.problem.names[case.active[leader]] if alone and entry["product"] else entry["product"]
             result.conflict.append({**entry, "product": own})
     if not conclusion.planned:
         return result
     fill_plan(result, case, conclusion.solved, extra_terms)
-    count = len(case.problem.names)
     result.values = {name: float(values[first.instance]) for name, values in first.answers.values.items()}
-    result._limits = {
-        name: (spread(slack, case.active, count), spread(price, case.active, count))
-        if np.ndim(slack)
-        else (slack, price)
-        for name, (slack, price) in collected.limits.items()
-    }
+    result._limits = spread_limits(case, collected.limits)
     result._details = {name: values[first.instance] for name, values in first.answers.details.items()}
     result._prices_are_conditional = result.statistics["integers"] > 0
     conclusion.bounds(result)

@@ -10,7 +10,7 @@ from formulations.solvers.table import CLOSED_FORM
 from formulations.solving import checks
 from formulations.solving.cases import Case
 from formulations.solving.checks import Solved
-from formulations.solving.concluding import FAILED, LOCAL, OPTIMAL, empty_result, fill_plan, spread
+from formulations.solving.concluding import FAILED, LOCAL, OPTIMAL, empty_result, fill_plan, spread_limits
 
 
 def solve_directly(case: Case) -> Result:
@@ -45,12 +45,6 @@ def solve_directly(case: Case) -> Result:
     fill_plan(result, case, solved, {})
     result.bound = None if wrong else result.objective
     result.values = {name: float(value) for name, value in plan.values.items()}
-    count = len(problem.names)
-    result._limits = {
-        name: (spread(slack, case.active, count), spread(price, case.active, count))
-        if np.ndim(slack)
-        else (slack, price)
-        for name, (slack, price) in plan.constraints.items()
-    }
+    result._limits = spread_limits(case, plan.constraints)
     result._prices_are_conditional = any(quantity.whole for quantity in model.quantities.values())
     return result

@@ -16,9 +16,9 @@ from formulations.core.errors import Unsuitable
 from formulations.programs.building import Recipe
 from formulations.programs.scaled import Scaled
 from formulations.solvers.isolation import Clock, isolated
-from formulations.solvers.outcome import Outcome
+from formulations.solvers.outcome import Outcome, has_plan
 from formulations.solvers.table import Solver, find_solver
-from formulations.solving.answers import Answers, has_plan, read_back, read_limits
+from formulations.solving.answers import Answers, read_back, read_limits
 from formulations.solving.attempts import FEASIBLE, Attempts
 from formulations.solving.conflicts import Diagnosis, diagnose
 from formulations.solving.options import Options
@@ -74,7 +74,7 @@ def run_job(job: Job) -> Answers:
     attempts = Attempts(scaled, solver, job.warm, options.log, dict(options.solver_options), job.targets)
     attempts.shares_time = solver.is_global and job.clock.deadline is not None
     outcomes, log = _run_isolated(attempts, job.clock)
-    answers = Answers(solver.name, outcomes, keeps_bound=scaled.keeps_bound, rewrote=scaled.changes.rewrote, log=log)
+    answers = Answers(solver.name, outcomes, keeps_bound=scaled.keeps_bound, log=log)
     solved = time.perf_counter()
     evaluated = read_back(scaled, answers)
     if options.explain and _diagnose_failures(attempts, answers, job.clock):
