@@ -5,7 +5,7 @@ Dimensionless ratios are drawn first, and then put into random units of time, it
 
 import numpy as np
 
-from formulations.core.declarations import unit_powers
+from formulations.core.parameters import unit_powers
 from formulations.models import find_model
 
 

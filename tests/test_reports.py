@@ -225,7 +225,7 @@ def test_a_progress_bar_on_a_terminal_only():
     import pty
     import termios
 
-    script = "import time; from formulations.reports.progress import progress_bar\n"
+    script = "import time; from formulations.core.progress import progress_bar\n"
     script += "with progress_bar(2, 'points', True) as advance: time.sleep(0.6); advance(1)"
     reading, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))

@@ -15,11 +15,11 @@ from formulations.analysis.figures import PAPERS, Paper, Row
 from formulations.analysis.variations import applied, read_changes
 from formulations.core.errors import InputError, suggest
 from formulations.core.problem import Problem
+from formulations.core.progress import progress_bar
 from formulations.core.report import Report
 from formulations.core.result import SCHEMA, plain
 from formulations.inputs.examples import data_folder, example_files
 from formulations.inputs.loading import load_problem
-from formulations.reports.progress import progress_bar
 from formulations.solvers.isolation import Clock
 from formulations.solving.options import Options
 from formulations.solving.pipeline import solve_problems

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from formulations.core.declarations import VARIANTS
 from formulations.core.errors import InputError, Unsuitable
+from formulations.core.model import VARIANTS
 from formulations.core.problem import Problem
+from formulations.core.progress import progress_bar
 from formulations.core.report import Report
 from formulations.core.result import SCHEMA, Result, plain
-from formulations.reports.progress import progress_bar
 from formulations.solvers.table import CLOSED_FORM, SOLVERS, find_solver
 from formulations.solving.options import Options
 from formulations.solving.pipeline import solve_problem

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Data
-from formulations.core.declarations import Plan
+from formulations.core.model import Plan
 from formulations.core.problem import Problem
 from formulations.core.result import Result
 from formulations.models.deteriorating_rework import rates

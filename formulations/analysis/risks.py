@@ -11,11 +11,11 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.core.errors import InputError
 from formulations.core.problem import Problem
+from formulations.core.progress import progress_bar
 from formulations.core.report import Report
 from formulations.core.result import SCHEMA, Result, plain
 from formulations.core.stock import Cycle
 from formulations.models import find_model, model_names
-from formulations.reports.progress import progress_bar
 from formulations.solving.options import Options
 from formulations.solving.pipeline import solve_problem
 

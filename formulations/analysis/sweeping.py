@@ -14,9 +14,9 @@ import numpy as np
 from formulations.analysis.variations import MOST_POINTS, Change, applied, base_column, can_scale, read_changes
 from formulations.core.errors import InputError
 from formulations.core.problem import Problem
+from formulations.core.progress import progress_bar
 from formulations.core.report import Report
 from formulations.core.result import SCHEMA, Result, plain
-from formulations.reports.progress import progress_bar
 from formulations.solvers.isolation import DEFAULT_SECONDS, Clock
 from formulations.solving.executors import Lost, run_tasks
 from formulations.solving.options import Options

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array
-from formulations.core.declarations import Model
 from formulations.core.errors import InputError, suggest
 from formulations.core.expressions import Limit, Vocabulary, parse_limits
+from formulations.core.model import Model
 
 MOST_RUNS = 20_000
 FOR_ONE_PRODUCT = re.compile(r"""\s*(\w+)\s*\[\s*(['"]?)(.*)\2\s*\]\s*""")

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from formulations.core.data import Array
-from formulations.core.declarations import GENERAL_SWITCH
+from formulations.core.model import GENERAL_SWITCH
 from formulations.core.quadrature import legendre_rule
 
 Rows = Mapping[str, Any]

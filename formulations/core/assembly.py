@@ -9,8 +9,8 @@ import numpy as np
 
 from formulations.core.additions import read_decided, read_fixed, read_limits
 from formulations.core.data import OWN, Array
-from formulations.core.declarations import VARIANTS, Model
 from formulations.core.errors import InputError, suggest
+from formulations.core.model import VARIANTS, Model
 from formulations.core.problem import Problem
 from formulations.core.validation import Locate, complete
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from formulations.core.data import OWN, Array, Data
-from formulations.core.declarations import Model
 from formulations.core.errors import InputError
 from formulations.core.expressions import Limit
+from formulations.core.model import Model
 from formulations.core.validation import complete
 
 if TYPE_CHECKING:

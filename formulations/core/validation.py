@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import OWN, Array, Data
-from formulations.core.declarations import Model, Parameter
 from formulations.core.distributions import Distribution, simplest
+from formulations.core.model import Model
+from formulations.core.parameters import Parameter
 
 LISTED_PRODUCTS = 10
 Locate = Callable[[str, int], str]

@@ -9,8 +9,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from formulations.core.declarations import Model
 from formulations.core.errors import InputError, describe_failure
+from formulations.core.model import Model
 from formulations.inputs.text import MOST_PROBLEM_BYTES, decode, read_bytes
 from formulations.models import find_model, model_names, register
 

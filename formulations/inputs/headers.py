@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from formulations.core.declarations import Model
+from formulations.core.model import Model
 from formulations.inputs.units import parse_unit
 
 NAME = "name"

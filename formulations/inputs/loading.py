@@ -12,9 +12,9 @@ import numpy as np
 from formulations.core.additions import FOR_ONE_PRODUCT, entries_by_product, read_sequence
 from formulations.core.assembly import assemble
 from formulations.core.data import Array
-from formulations.core.declarations import Model
 from formulations.core.distributions import Distribution
 from formulations.core.errors import InputError, near_miss, suggest
+from formulations.core.model import Model
 from formulations.core.problem import Problem
 from formulations.inputs.columns import MISSPELT, ColumnReader, Columns
 from formulations.inputs.documents import checked, merged

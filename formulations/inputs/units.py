@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from formulations.core.declarations import unit_powers
 from formulations.core.errors import suggest
+from formulations.core.parameters import unit_powers
 
 
 def _spellings(**names: str) -> dict[str, str]:

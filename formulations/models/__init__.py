@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from formulations.core.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from formulations.core.declarations import Model
+    from formulations.core.model import Model
 
 # Imported on first use, so that one model's run does not pay for the others.
 _REGISTRY: dict[str, "str | Model"] = {

@@ -14,8 +14,8 @@ from pyomo.core.expr.numvalue import is_potentially_variable
 
 from formulations.core.algebra import Hint, expressions, start_at
 from formulations.core.data import FIX, HIGH, LOW, OWN, Array, Data
-from formulations.core.declarations import Formulation, Model
 from formulations.core.expressions import Limit
+from formulations.core.model import Formulation, Model
 from formulations.programs.flat import variables_in
 from formulations.programs.limits import bounded, translate_limit
 

@@ -6,7 +6,8 @@ import json
 import textwrap
 from typing import Any
 
-from formulations.core.declarations import Model, Parameter
+from formulations.core.model import Model
+from formulations.core.parameters import Parameter
 from formulations.models import find_model, model_names
 from formulations.reports.document import Document, Grid
 

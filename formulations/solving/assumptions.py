@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from formulations.core.data import Array, Data
-from formulations.core.declarations import Assumption, Columns, Model, Plan
 from formulations.core.errors import InputError
+from formulations.core.model import Assumption, Columns, Model, Plan
 
 LISTED = 5
 MOST_CORNERS = 4

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import FIX, LOW, Array, Data
-from formulations.core.declarations import Plan
+from formulations.core.model import Plan
 from formulations.programs.building import Recipe
 from formulations.solvers.isolation import Clock
 from formulations.solving.cases import Case

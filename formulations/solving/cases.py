@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from formulations.core.data import FIX, HIGH, LOW, Array, Data
-from formulations.core.declarations import GENERAL_SWITCH, Formulation, Plan
 from formulations.core.errors import InputError
 from formulations.core.expressions import Limit
+from formulations.core.model import GENERAL_SWITCH, Formulation, Plan
 from formulations.core.problem import Problem
 from formulations.core.result import STATUSES
 from formulations.solving import assumptions

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array, Data
-from formulations.core.declarations import Columns, Model, Plan
+from formulations.core.model import Columns, Model, Plan
 
 DECISION_TOLERANCE = 1e-5
 FLOW_TOLERANCE = 1e-6

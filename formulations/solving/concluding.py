@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array, Data
-from formulations.core.declarations import Plan
+from formulations.core.model import Plan
 from formulations.core.result import STATUSES, Result
 from formulations.solving import assumptions, checks
 from formulations.solving.cases import Case

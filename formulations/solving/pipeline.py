@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.core.declarations import Plan
+from formulations.core.model import Plan
 from formulations.core.problem import Problem
+from formulations.core.progress import progress_bar
 from formulations.core.result import Result
-from formulations.reports.progress import progress_bar
 from formulations.solvers.isolation import Clock
 from formulations.solvers.outcome import Outcome
 from formulations.solvers.table import CLOSED_FORM, find_solver

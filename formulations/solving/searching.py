@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.declarations import Columns, Formulation, Plan
 from formulations.core.errors import InputError
+from formulations.core.model import Columns, Formulation, Plan
 from formulations.core.result import Result
 from formulations.solvers.isolation import Clock
 from formulations.solvers.table import SOLVERS, find_solver

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.declarations import Columns, Formulation
 from formulations.core.errors import InputError
+from formulations.core.model import Columns, Formulation
 from formulations.core.problem import Problem
 from formulations.programs.building import Built, Recipe, expose_parameters
 from formulations.programs.scaled import build_model

@@ -2,15 +2,8 @@
 
 import math
 
-from formulations.core.declarations import (
-    POSITIVE,
-    POSITIVE_OR_UNLIMITED,
-    Assumption,
-    Formulation,
-    Model,
-    Parameter,
-    Quantity,
-)
+from formulations.core.model import Assumption, Formulation, Model, Quantity
+from formulations.core.parameters import POSITIVE, POSITIVE_OR_UNLIMITED, Parameter
 from formulations.models.classic import closed_form, cycle, programs
 
 MODEL = Model(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array, Data
-from formulations.core.declarations import Columns, Plan
+from formulations.core.model import Columns, Plan
 
 
 def backorder_switch(p: Data, plan: Plan, anywhere: bool) -> Columns:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Data
-from formulations.core.declarations import Columns
+from formulations.core.model import Columns
 from formulations.core.stock import Cycle, Stock
 
 

@@ -1,15 +1,7 @@
 """Jawla and Singh (2016): n production runs and one rework run, with stock that decays."""
 
-from formulations.core.declarations import (
-    FRACTION,
-    POSITIVE,
-    Assumption,
-    Formulation,
-    Model,
-    Parameter,
-    Quantity,
-    Range,
-)
+from formulations.core.model import Assumption, Formulation, Model, Quantity
+from formulations.core.parameters import FRACTION, POSITIVE, Parameter, Range
 from formulations.models.deteriorating_rework import closed_form, cycle, programs
 from formulations.models.deteriorating_rework.rates import demand
 

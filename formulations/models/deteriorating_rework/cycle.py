@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array, Data
-from formulations.core.declarations import Columns
+from formulations.core.model import Columns
 from formulations.core.stock import Cycle, Stock, Stretch
 from formulations.models.deteriorating_rework import rates
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from formulations.core.declarations import POSITIVE_OR_UNLIMITED, Assumption, Model, Parameter, Quantity
+from formulations.core.model import Assumption, Model, Quantity
+from formulations.core.parameters import POSITIVE_OR_UNLIMITED, Parameter
 from formulations.models.lot_schedule import bound, cycle, programs, search
 from formulations.models.scrap_capacity import plant
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array, Data
-from formulations.core.declarations import Columns
+from formulations.core.model import Columns
 from formulations.core.stock import Cycle, Stock
 
 # What a program says of each place in its timetable. An unused place has `slot_used` 0.

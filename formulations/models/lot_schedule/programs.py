@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from formulations.core.algebra import Rows, decision, expressions, largest, start_at
-from formulations.core.declarations import Formulation
+from formulations.core.model import Formulation
 from formulations.models.lot_schedule.cycle import DETAILS
 from formulations.models.scrap_capacity.plant import holding_slope, load
 

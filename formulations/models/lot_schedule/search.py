@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array, Data
-from formulations.core.declarations import Columns, Trials
+from formulations.core.model import Columns, Trials
 from formulations.models.lot_schedule import bound, programs, sequences
 from formulations.models.lot_schedule.cycle import Timetable
 from formulations.models.lot_schedule.timing import MOST_RUNS_ESTIMATED, Plant, Timed, estimate, roughly

@@ -1,6 +1,7 @@
 """Sadeghi (2019): demand in equal batches, and a yield that decays during a run."""
 
-from formulations.core.declarations import FINITE, POSITIVE, SHARE, Assumption, Formulation, Model, Parameter, Quantity
+from formulations.core.model import Assumption, Formulation, Model, Quantity
+from formulations.core.parameters import FINITE, POSITIVE, SHARE, Parameter
 from formulations.models.periodic_demand import closed_form, cycle, programs
 
 MODEL = Model(

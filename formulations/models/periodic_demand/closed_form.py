@@ -6,7 +6,7 @@ import numpy as np
 
 from formulations.core.algebra import integration_method
 from formulations.core.data import Array, Data
-from formulations.core.declarations import Columns, Plan
+from formulations.core.model import Columns, Plan
 from formulations.core.search import bisect, pick
 from formulations.models.classic.closed_form import textbook_cycle
 

@@ -2,15 +2,8 @@
 
 import math
 
-from formulations.core.declarations import (
-    POSITIVE_OR_UNLIMITED,
-    Assumption,
-    Formulation,
-    Model,
-    Parameter,
-    Quantity,
-    Range,
-)
+from formulations.core.model import Assumption, Formulation, Model, Quantity
+from formulations.core.parameters import POSITIVE_OR_UNLIMITED, Parameter, Range
 from formulations.models.classic.closed_form import backorder_switch, has_no_backorders
 from formulations.models.scrap_capacity import closed_form, cycle, plant, programs, service_level
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from formulations.core.data import Array, Data
-from formulations.core.declarations import Columns, Plan
+from formulations.core.model import Columns, Plan
 from formulations.models.classic.closed_form import backordered_share, finite_backorder_cost, textbook_cycle
 from formulations.models.scrap_capacity.plant import load
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array, Data
-from formulations.core.declarations import FRACTION, POSITIVE, Assumption, Columns, Parameter, Quantity
+from formulations.core.model import Assumption, Columns, Quantity
+from formulations.core.parameters import FRACTION, POSITIVE, Parameter
 from formulations.core.search import bisect
 
 WORTHWHILE_SAVING = 0.10

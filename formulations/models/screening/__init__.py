@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from formulations.core.declarations import FRACTION, POSITIVE, Formulation, Model, Parameter, Quantity
+from formulations.core.model import Formulation, Model, Quantity
+from formulations.core.parameters import FRACTION, POSITIVE, Parameter
 from formulations.models.screening import closed_form, conditions, cycle, moments, programs
 
 SHARED = (

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from formulations.core.data import Array, Data
-from formulations.core.declarations import Columns, Plan
+from formulations.core.model import Columns, Plan
 from formulations.models.classic.closed_form import textbook_cycle
 
 

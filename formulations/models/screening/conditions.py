@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array, Data
-from formulations.core.declarations import Assumption
+from formulations.core.model import Assumption
 from formulations.core.search import bisect
 
 CORRECTED = ("corrected",)

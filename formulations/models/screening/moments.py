@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Data
-from formulations.core.declarations import Columns
 from formulations.core.distributions import Distribution, Normal
+from formulations.core.model import Columns
 from formulations.core.quadrature import condense
 
 SCENARIOS = 5

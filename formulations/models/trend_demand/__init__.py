@@ -1,15 +1,7 @@
 """Tomar, Singh and Soshal: demand that grows within each cycle, with scrap and rework."""
 
-from formulations.core.declarations import (
-    FRACTION,
-    POSITIVE,
-    SHARE,
-    Assumption,
-    Formulation,
-    Model,
-    Parameter,
-    Quantity,
-)
+from formulations.core.model import Assumption, Formulation, Model, Quantity
+from formulations.core.parameters import FRACTION, POSITIVE, SHARE, Parameter
 from formulations.models.trend_demand import closed_form, cycle, programs
 
 MODEL = Model(

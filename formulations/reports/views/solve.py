@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from formulations.core.declarations import SURPLUS
+from formulations.core.model import SURPLUS
 from formulations.core.result import Result
 from formulations.reports.document import Document, Grid, Picture, decimals, number
 from formulations.reports.views.shared import appendices, model_fact, objective_name, per_time, plotted, title_of

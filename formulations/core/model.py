@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from formulations.core.data import Array, Data
 from formulations.core.errors import InputError, suggest
+from formulations.core.parameters import CARRYING_RATE, COMMON_PARAMETERS, Parameter
 
 if TYPE_CHECKING:
     from formulations.core.stock import Cycle
@@ -19,60 +18,6 @@ VARIANTS = ("corrected", "published")
 Columns = Mapping[str, Any]
 # What a switch becomes when it would differ across the range of a decided parameter.
 GENERAL_SWITCH = 16
-
-
-@dataclass(frozen=True)
-class Range:
-    """The values that a parameter may take."""
-
-    text: str
-    low: float = 0.0
-    high: float = math.inf
-    includes_low: bool = True
-    includes_high: bool = False
-    whole: bool = False
-
-    def holds(self, value: Any) -> Any:
-        above = value >= self.low if self.includes_low else value > self.low
-        below = value <= self.high if self.includes_high else value < self.high
-        return above & below & (value % 1 == 0) if self.whole else above & below
-
-
-NON_NEGATIVE = Range("0 or more")
-POSITIVE = Range("above 0", includes_low=False)
-POSITIVE_OR_UNLIMITED = Range("above 0", includes_low=False, includes_high=True)
-FRACTION = Range("from 0 to below 1", high=1.0)
-SHARE = Range("from 0 to 1", high=1.0, includes_high=True)
-FINITE = Range("any finite number", low=-math.inf, includes_low=False)
-
-
-def unit_powers(unit: str) -> Counter[str]:
-    """The powers of money, unit and time in a text such as `money/unit/time` or `money*time/unit`."""
-    above, *below = unit.replace("units", "unit").split("/")
-    powers = Counter(word for word in above.split("*") if word not in ("", "1"))
-    powers.subtract(below)
-    return powers
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """One input. With no default it is required; a default of inf or NaN is put in words by `absent`."""
-
-    name: str
-    symbol: str
-    meaning: str
-    unit: str
-    example: float | str | None = None
-    default: float | None = None
-    allowed: Range = NON_NEGATIVE
-    absent: str = ""
-    plant_wide: bool = False
-    random: bool = False
-    decidable: bool = True
-
-    @property
-    def default_text(self) -> str:
-        return "required" if self.default is None else self.absent or f"{self.default:g}"
 
 
 @dataclass(frozen=True)
@@ -86,16 +31,6 @@ class Quantity:
     symbol: str = ""
 
 
-COMMON_PARAMETERS = (
-    Parameter(
-        "lot_multiple", "", "Pack size: each lot is a whole multiple of it. 1 gives whole lots", "units",
-        default=0.0, absent="any size", decidable=False,
-    ),
-)  # fmt: skip
-CARRYING_RATE = Parameter(
-    "carrying_rate", "", "Holding cost as a share of unit_cost, in place of holding_cost", "1/time",
-    default=math.nan, absent="not used", decidable=False,
-)  # fmt: skip
 COMMON_QUANTITIES = (
     Quantity("lot_size", "Units started per run, defective ones included", "units"),
     Quantity("run_time", "Length of a production run", "time"),
