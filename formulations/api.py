@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 LOAD_KEYWORDS = (
     *("model", "variant", "parameters", "constraints", "fix", "decide", "sequence", "time_unit", "calendar"),
-    *("sheet", "columns", "ignore_columns", "decimal", "encoding"),
+    *("sheet", "columns", "ignore_columns", "decimal", "encoding", "changeovers", "demand", "start", "horizon"),
 )
 SOLVE_KEYWORDS = tuple(field.name for field in fields(Options) if field.name != "explain")
 
@@ -44,7 +44,8 @@ def load(problem: Any, **changes: Any) -> Problem:
 
     The keywords are the entries of a problem file, and go before the file's own: `model`, `variant`,
     `parameters` (which also go before a product's own values), `constraints`, `fix`, `decide`, `sequence`,
-    `time_unit`, `calendar`, `sheet`, `columns`, `ignore_columns`, `decimal` and `encoding`.
+    `time_unit`, `calendar`, `sheet`, `columns`, `ignore_columns`, `decimal`, `encoding`, `changeovers`,
+    `demand`, `start` and `horizon`.
     Raises InputError with all the faults found.
     """
     _refuse_unknown(changes, LOAD_KEYWORDS)

@@ -47,7 +47,11 @@ def assemble(
         everywhere = limit.per_product or limit.aggregates
         for name in sorted(limit.used - model.quantities.keys()):
             column = data.columns.get(name, data.columns.get(OWN + name, 0.0))
-            absent = ~np.isfinite(column) & ~(unreadable or {}).get(name, np.False_)
+            if name in model.parameters and model.parameters[name].parse:
+                found.append(f"constraint {limit.name}: {name} is text, not a number")
+                continue
+            finite = np.isfinite(column).all(axis=1) if np.ndim(column) == 2 else np.isfinite(column)
+            absent = ~finite & ~(unreadable or {}).get(name, np.False_)
             for product in np.flatnonzero(absent)[:1000]:
                 if everywhere or names[product] in limit.products:
                     found.append(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,16 +35,22 @@ FINITE = Range("any finite number", low=-math.inf, includes_low=False)
 
 
 def unit_powers(unit: str) -> Counter[str]:
-    """The powers of money, unit and time in a text such as `money/unit/time` or `money*time/unit`."""
+    """The powers of money, unit and time in a text such as `money/unit/time` or `units/time^0.5`."""
     above, *below = unit.replace("units", "unit").split("/")
     powers = Counter(word for word in above.split("*") if word not in ("", "1"))
-    powers.subtract(below)
+    for word, _, power in (part.partition("^") for part in below):
+        powers[word] -= float(power) if power else 1  # type: ignore[assignment]
     return powers
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One input. With no default it is required; a default of inf or NaN is put in words by `absent`."""
+    """One input. With no default it is required; a default of inf or NaN is put in words by `absent`.
+
+    One with `parse` is text: `parse` makes an object of it or raises ValueError with the cause, and its
+    column holds those objects, None where absent. One that is `by_period` may be a list, and its column
+    is products by periods.
+    """
 
     name: str
     symbol: str
@@ -56,6 +63,8 @@ class Parameter:
     plant_wide: bool = False
     random: bool = False
     decidable: bool = True
+    parse: Callable[[str], object] | None = None
+    by_period: bool = False
 
     @property
     def default_text(self) -> str:
@@ -71,4 +80,9 @@ COMMON_PARAMETERS = (
 CARRYING_RATE = Parameter(
     "carrying_rate", "", "Holding cost as a share of unit_cost, in place of holding_cost", "1/time",
     default=math.nan, absent="not used", decidable=False,
+)  # fmt: skip
+# Read from a table of its own. For the product that comes next: {the one before: (setup time, setup cost)}.
+CHANGEOVERS = Parameter(
+    "changeovers", "", "Setup times and costs that depend on the product before, in a table of their own", "",
+    default=math.nan, absent="none", decidable=False, parse=str,
 )  # fmt: skip

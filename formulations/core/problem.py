@@ -27,7 +27,8 @@ class Problem:
     `fixed` is NaN for a product that is left free. `sources` are the files read, never to be overwritten.
     `shared` are the user's own plant-wide names. `unused` maps the headers that nothing reads to their
     columns, and `unclaimed` holds faults that stand unless an extension may read those names. `settings`
-    are the problem file's other entries, with units converted.
+    are the problem file's other entries, with units converted. `periods` label the columns of values by
+    period, and `descriptions` are the table's own words for its products, if it has any.
     """
 
     model: Model
@@ -43,6 +44,8 @@ class Problem:
     unused: Mapping[str, str | None] = field(default_factory=dict)
     unclaimed: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
+    periods: Sequence[str | int] = ()
+    descriptions: Sequence[str] = ()
 
     @property
     def time_unit(self) -> str | None:
@@ -69,6 +72,12 @@ class Problem:
             means = columns["defect_fraction"]
             pairs = zip(distributions, means, strict=True)
             columns["defect_fraction"] = [str(random) if random else mean for random, mean in pairs]
+        for name, parameter in self.model.parameters.items():
+            if parameter.by_period:
+                columns[name] = columns[name].tolist() if np.ndim(self.given.get(name)) == 2 else columns[name][:, 0]
+            elif parameter.parse:
+                columns[name] = self.given.get(name, np.nan)
+        columns.pop("changeovers", None)
         return pd.DataFrame(columns, index=pd.Index(list(self.names), name="name"))
 
     @property
@@ -82,10 +91,11 @@ class Problem:
     def with_given(self, columns: Mapping[str, Any]) -> Problem:
         """The same problem with some columns replaced, validated again."""
         count = len(self.names)
-        given = {**self.given, **{name: np.broadcast_to(value, (count,)) for name, value in columns.items()}}
+        given = {**self.given}
+        given |= {name: np.broadcast_to(value, (count, *np.shape(value)[1:])) for name, value in columns.items()}
         for name, other in (("carrying_rate", "holding_cost"), ("holding_cost", "carrying_rate")):
             if name in columns and other in given and other not in columns:
-                given[other] = np.where(np.isnan(given[name]), given[other], np.nan)
+                given[other] = np.where(np.isnan(given[name]).reshape(count, -1).all(axis=1), given[other].T, np.nan).T
         data, faults = complete(self.model, self.variant, self.names, given, self.decided)
         if faults:
             raise InputError(faults)

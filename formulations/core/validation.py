@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,9 @@ def complete(
 ) -> tuple[Data, list[str]]:
     """The product table with defaults, and every fault in it.
 
-    A given column is of floats, or of objects where it holds distributions. `locate(column, product)`
-    names a cell's place in its file. `unreadable` marks cells that the reader has complained of already.
+    A given column is of floats, or of objects where it holds distributions or text; one that varies by period
+    is products by periods. `locate(column, product)` names a cell's place in its file. `unreadable` marks
+    cells that the reader has complained of already.
     """
     checker = _Checker(names, locate, unreadable or {})
     columns: dict[str, Any] = {name if name in model.parameters else OWN + name: given[name] for name in given}
@@ -39,11 +41,14 @@ def complete(
         columns[name] = np.where(np.isnan(low), given.get(name, np.nan), inside)
     if "carrying_rate" in columns:
         columns["holding_cost"] = checker.carried_holding_cost(columns)
+    periods = max((column.shape[1] for column in given.values() if column.ndim == 2), default=1)
     for name, parameter in model.parameters.items():
         column = columns.get(name)
         if parameter.random:
             column, columns["defect_distribution"] = checker.split_distributions(parameter, column)
-        columns[name] = checker.filled(parameter, column)
+        columns[name] = checker.parsed(parameter, column) if parameter.parse else checker.filled(parameter, column)
+        if parameter.by_period:
+            columns[name] = np.broadcast_to(np.transpose(columns[name]), (periods, len(names))).T
     return Data(columns, len(names), variant), checker.faults
 
 
@@ -61,6 +66,7 @@ class _Checker:
         self.faults: list[str] = []
 
     def report(self, name: str, wrong: Array, cause: Callable[[int], str]) -> None:
+        wrong = wrong.any(axis=1) if wrong.ndim == 2 else wrong
         products = np.flatnonzero(wrong & ~self.unreadable.get(name, np.False_)).tolist()
         everywhere = len(products) == len(self.names) > 1
         if everywhere and len({cause(product) for product in products[:1000]}) == 1:
@@ -77,6 +83,8 @@ class _Checker:
         absent = np.full(len(self.names), np.nan)
         rate, holding = columns["carrying_rate"], columns.get("holding_cost", absent)
         unit_cost = np.nan_to_num(columns.get("unit_cost", absent))
+        if holding.ndim == 2 or unit_cost.ndim == 2:
+            rate, holding, unit_cost = (own.reshape(len(own), -1) for own in (rate, holding, unit_cost))
         carried = ~np.isnan(rate)
         self.report("carrying_rate", carried & ~np.isnan(holding), lambda _: "contradicts holding_cost; give one")
         self.report("carrying_rate", carried & (unit_cost == 0), lambda _: "needs a unit_cost above 0")
@@ -95,6 +103,23 @@ class _Checker:
                 cells[product] = simplest(cell)
                 distributions[product] = cell if cells[product] is cell else None
         return _means(cells), distributions
+
+    def parsed(self, parameter: Parameter, column: Array | None) -> Array:
+        """Each text as the parameter's own `parse` reads it."""
+        if column is None and parameter.default is not None:
+            return np.broadcast_to(np.array(None), len(self.names))
+        values, causes = np.full(len(self.names), None), np.full(len(self.names), "", dtype=object)
+        parse = cache(parameter.parse or str)
+        for product, cell in enumerate([np.nan] * len(self.names) if column is None else column):
+            try:
+                if cell == cell:
+                    values[product] = parse(cell) if isinstance(cell, str) else cell
+                elif parameter.default is None:
+                    causes[product] = f"is missing ({parameter.meaning})"
+            except ValueError as error:
+                causes[product] = f"{cell[:60]!r} {error}"
+        self.report(parameter.name, causes != "", causes.__getitem__)
+        return values
 
     def filled(self, parameter: Parameter, column: Array | None) -> Any:
         name, allowed, default = parameter.name, parameter.allowed, parameter.default
@@ -115,12 +140,15 @@ class _Checker:
                 self.report(name, missing, lambda _: f"is missing ({parameter.meaning})")
             else:
                 values = np.where(missing, default, values)
-        if parameter.plant_wide and len(np.unique(values)) > 1:
+        if parameter.plant_wide and not np.array_equal(values[1:], values[:-1], equal_nan=True):
             self.faults.append(f"{name} is one value for the whole plant, but the products give different ones")
         return values
 
 
-def _out_of_range(parameter: Parameter, value: float) -> str:
+def _out_of_range(parameter: Parameter, value: Any) -> str:
+    if np.ndim(value):
+        period = int(np.argmin(parameter.allowed.holds(value)))
+        return f"in period {period + 1} {_out_of_range(parameter, value[period])}"
     if np.isinf(value) and not parameter.allowed.includes_high:
         return f"must be finite, not {value:g}"
     cause = f"must be {parameter.allowed.text}, not {value:g}"

@@ -37,6 +37,7 @@ class Columns:
     positions: dict[str, int] = field(default_factory=dict)
     unused: dict[str, str | None] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
+    periods: Sequence[str | int] = ()
 
 
 def _filled(cells: Any) -> Array:
@@ -168,8 +169,9 @@ class ColumnReader:
         table = self.table
         texts = {
             position: table.columns[position]
-            for position in needed.values()
+            for name, position in needed.items()
             if not isinstance(table.columns[position], np.ndarray)
+            and not (name in self.model.parameters and self.model.parameters[name].parse)
         }
         if table.separator not in ("", ";"):
             # Without a comma, only a second point within a cell could show that points group the digits.
@@ -193,7 +195,7 @@ class ColumnReader:
         converter = self.converter if is_needed else Converter(self.converter.time_unit, self.converter.calendar)
         place = f"{table.place(position)} ({table.headers[position]})" if table.rows else table.place(position)
         doubtful = ".," if table.separator == ";" else ","
-        reader = CellReader(converter, parameter.unit if parameter else None, place, meaning.unit, mark, doubtful)
+        reader = CellReader(converter, parameter, place, meaning.unit, mark, doubtful)
         if parameter and (fault := parse_unit(meaning.unit).fault(parameter.unit)):
             found.faults.append(f"{place}: {name} is refused: {fault}")
             found.given[name], found.unreadable[name] = (np.full(table.count, np.nan), np.ones(table.count, dtype=bool))

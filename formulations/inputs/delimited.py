@@ -10,7 +10,16 @@ from itertools import islice
 
 from formulations.core.errors import InputError
 from formulations.inputs.headers import Headers
-from formulations.inputs.tables import HEADER_ROWS, MOST_PRODUCTS, Row, Table, find_header, from_rows, refuse_too_many
+from formulations.inputs.tables import (
+    HEADER_ROWS,
+    MOST_PRODUCTS,
+    Row,
+    Sheet,
+    Table,
+    find_header,
+    from_rows,
+    refuse_too_many,
+)
 
 SEPARATORS = ",;\t|"
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[^\r\n]*', re.IGNORECASE)
@@ -51,6 +60,11 @@ def _misaligned(table: Table, rows: list[Row], start: int) -> Iterator[str]:
                 f"{table.source}, row {number}: has {len(cells)} cells, but the header has {width}; "
                 f"put quotes around a cell that holds {table.separator!r}"
             )
+
+
+def read_sheet(text: str, source: str) -> Sheet:
+    separator = max(SEPARATORS, key=lambda own: sum(len(cells) for _, cells in islice(_rows(text, own, None), 30)))
+    return Sheet(source, list(_rows(text, separator, source)), separator)
 
 
 def read_delimited(text: str, source: str, headers: Headers) -> Table:

@@ -9,12 +9,23 @@ from collections.abc import Mapping
 from typing import Any
 
 from formulations.core.errors import InputError, suggest
-from formulations.inputs.units import CALENDAR_LIMITS
+from formulations.inputs.units import CALENDAR_DATES, CALENDAR_LIMITS
 
 FORMAT = 1
 TEXTS = ("model", "variant", "time_unit", "sheet", "decimal", "encoding", "title")
 SECTIONS = ("parameters", "constraints", "fix", "decide", "calendar", "columns")
-KEYS = (*TEXTS, *SECTIONS, "products", "ignore_columns", "sequence", "format")
+KEYS = (
+    *TEXTS,
+    *SECTIONS,
+    "products",
+    "ignore_columns",
+    "sequence",
+    "format",
+    "changeovers",
+    "demand",
+    "start",
+    "horizon",
+)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -31,6 +42,7 @@ def _hint(text: str, error: Exception) -> str:
     line = lines[min(int(number[1]), len(lines)) - 1] if number else lines[-1]
     for pattern, hint in (
         (r"[“”‘’„]", 'use straight quotes, "like these"'),
+        (r"=.*\d{4}-\d+-\d+|=\s*\[?\d+[./]\d+[./]\d+", "write a date that exists, as year-month-day: 2027-03-01"),
         (r'"[^"]*\\', "write a path with forward slashes"),
         (r"=\s*\d+,\d", "write a number with a decimal point and without thousands separators"),
         (r"=\s*\.\d", "write a 0 before the decimal point"),
@@ -108,6 +120,6 @@ def from_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """A workbook's sheet of settings, as a document."""
     document: dict[str, Any] = {"calendar": {}, "parameters": {}}
     for name, value in settings.items():
-        section = document if name in TEXTS else document["calendar" if name in CALENDAR_LIMITS else "parameters"]
-        section[name] = value
+        section = "calendar" if name in (*CALENDAR_LIMITS, *CALENDAR_DATES) else "parameters"
+        (document if name in (*TEXTS, "start", "horizon") else document[section])[name] = value
     return document

@@ -14,6 +14,7 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.distributions import CALL, Distribution, parse_distribution
+from formulations.core.parameters import Parameter
 from formulations.inputs.units import Converter, Unit, parse_unit
 
 LISTED_CELLS = 10
@@ -52,6 +53,18 @@ class Unreadable:
 
 def is_empty(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell)
+
+
+def as_text(cell: Any) -> str:
+    """A cell as it shows: the number 7 is 7, not 7.0."""
+    if cell is None or cell != cell:
+        return ""
+    return f"{cell:.15g}" if type(cell) in (float, np.float64) else str(cell).strip()
+
+
+def objects(cells: Sequence[Any]) -> Array:
+    """One entry for each cell, even where the cells are tuples."""
+    return np.fromiter(cells, dtype=object, count=len(cells))
 
 
 def shown(cell: Any) -> str:
@@ -128,16 +141,19 @@ def parse_number(text: str, mark: str | None, doubtful: str = ",") -> tuple[floa
 
 @dataclass
 class CellReader:
-    """Reads the cells of one column. `expected` is its declared unit, or None for a user's own."""
+    """Reads the cells of one column. `declared` is its parameter or just its unit, or None for a user's own."""
 
     converter: Converter
-    expected: str | None
+    declared: Parameter | str | None
     place: str
     header_unit: str = ""
     mark: str | None = None
     doubtful: str = ","
 
     def __post_init__(self) -> None:
+        parameter = self.declared if isinstance(self.declared, Parameter) else None
+        self.expected = self.declared.unit if isinstance(self.declared, Parameter) else self.declared
+        self._is_text, self._by_period = bool(parameter and parameter.parse), bool(parameter and parameter.by_period)
         self._factors: dict[str, float] = {}
         self._labels: set[Any] = set()
 
@@ -156,8 +172,46 @@ class CellReader:
             self._factors[own_unit] = self.converter.factor(unit, self.expected, self.place)
         return self._factors[own_unit]
 
-    def value(self, cell: Any) -> float | Distribution:
+    def value(self, cell: Any) -> float | Distribution | str | tuple[float, ...]:
         """A ValueError goes on from the cell's text: `'tbc' is not a number`."""
+        if self._is_text:
+            if isinstance(cell, list | tuple | dict):
+                raise ValueError("must be text in quotes")
+            return as_text(cell) or math.nan
+        if not self._by_period:
+            return self._one(cell)
+        cells = self._listed(cell) if isinstance(cell, str) else cell
+        if isinstance(cells, str) or not hasattr(cells, "__len__"):
+            return self._number(cell)
+        if not len(cells):
+            raise ValueError("lists no period")
+        values = []
+        for period, own in enumerate(cells, start=1):
+            try:
+                values.append(self._number(own))
+            except ValueError as error:
+                cause = "has a gap; write 0 for none" if is_empty(own) else f"has {shown(own)}, which {error}"
+                raise ValueError(f"in period {period} {cause}") from None
+        return tuple(values)
+
+    def _listed(self, text: str) -> list[str] | str:
+        """`[10, 20]`, `10; 20` and `10,20,30` are lists. `10,20` is one number only if the decimal mark is known."""
+        inside = text.strip().removeprefix("[").removesuffix("]")
+        if ";" in inside:
+            return [cell.strip() for cell in inside.split(";")]
+        is_number = inside.count(",") == 1 or GROUPED.fullmatch(inside.partition(".")[0].replace(",", "_"))
+        if inside != text.strip() or ", " in inside or ("," in inside and not is_number):
+            return [cell.strip() for cell in inside.split(",")]
+        if "," in inside and not self.mark:
+            raise ValueError("may be one number or a list; write a list in brackets, or give --decimal")
+        return text
+
+    def _number(self, cell: Any) -> float:
+        if isinstance(value := self._one(cell), Distribution):
+            raise ValueError("must be a number")
+        return value
+
+    def _one(self, cell: Any) -> float | Distribution:
         if isinstance(cell, str) and cell[-1:] == ")" and CALL.fullmatch(cell):
             cell, in_percent = parse_distribution(cell), "%" in cell or "beta" in cell.lower()
             return cell.scaled(0.01) if parse_unit(self.header_unit).percent and not in_percent else cell
@@ -193,7 +247,7 @@ class CellReader:
     def column(self, cells: Sequence[Any], locate: Callable[[int], str]) -> tuple[Array, Array, list[str]]:
         """The values, NaN where empty or unreadable; which are unreadable; and the faults."""
         unreadable = np.zeros(len(cells), dtype=bool)
-        if (plain := self._plain(cells)) is not None:
+        if not self._is_text and (plain := self._plain(cells)) is not None:
             factor = self.factor() if not np.isnan(plain[0]) or not np.isnan(plain).all() else 1.0
             return plain if factor == 1 else plain * factor, unreadable, []
         values: list[Any] = [math.nan] * len(cells)
@@ -215,5 +269,5 @@ class CellReader:
                     )
         if unreadable.sum() > LISTED_CELLS:
             faults.append(f"{self.place}: {unreadable.sum() - LISTED_CELLS} more cells cannot be read")
-        random = any(isinstance(value, Distribution) for value in values)
-        return np.array(values, dtype=object if random else float), unreadable, faults
+        is_numeric = not self._is_text and not any(isinstance(value, Distribution | tuple) for value in values)
+        return np.array(values, dtype=float) if is_numeric else objects(values), unreadable, faults

@@ -11,11 +11,12 @@ from typing import Any
 
 from formulations.core.errors import InputError, near_miss
 from formulations.core.problem import Problem
-from formulations.inputs.delimited import read_delimited
+from formulations.inputs.changeovers import as_records
+from formulations.inputs.delimited import read_delimited, read_sheet
 from formulations.inputs.documents import checked, from_settings, merged, parse_document
 from formulations.inputs.examples import example_files
 from formulations.inputs.headers import Headers
-from formulations.inputs.tables import Table, from_data_frame, from_records
+from formulations.inputs.tables import Sheet, Table, from_data_frame, from_records
 from formulations.inputs.text import MOST_PROBLEM_BYTES, MOST_TABLE_BYTES, decode, read_bytes
 from formulations.inputs.workbooks import Workbook
 
@@ -63,6 +64,9 @@ class Source:
         if not isinstance(given, Mapping):
             raise InputError(f"a problem is a path, a dict or a DataFrame, not {type(given).__name__}")
         source.document = checked(given, faults)
+        for key in ("changeovers", "demand"):
+            if isinstance(source.document.get(key), str):
+                source.document[key] = folder / source.document[key].replace("\\", "/")
         source.products = source.document.pop("products", None)
         if isinstance(source.products, str):
             source.products = folder / source.products.replace("\\", "/")
@@ -80,6 +84,25 @@ class Source:
             self.document = merged(checked(from_settings(self.products.settings()), faults), self.document)
         else:
             self.products = content, str(path)
+
+    def beside(self, key: str, document: Mapping[str, Any]) -> Any:
+        """The table that the entry `key` gives, or else the workbook's sheet of that name, or None."""
+        given = document.get(key)
+        if given is None:
+            return self.products.sheet(key) if isinstance(self.products, Workbook) else None
+        if _is_data_frame(given):
+            body = given.astype(object).where(given.notna(), None)
+            rows = [[given.index.name, *given.columns], *body.itertuples()]
+            skipped = int(type(given.index).__name__ == "RangeIndex")
+            return Sheet(f"the DataFrame of {key}", [(number, row[skipped:]) for number, row in enumerate(rows)])
+        if not isinstance(given, str | os.PathLike):
+            return given
+        path = Path(given)
+        content = read_bytes(path, MOST_TABLE_BYTES)
+        self.paths.append(path.resolve())
+        if content.startswith(b"PK\x03\x04"):
+            return Workbook(content, str(path)).sheet(key, or_first=True)
+        return read_sheet(decode(content, str(path), document.get("encoding"), self.notes), str(path))
 
     def table(self, document: Mapping[str, Any], headers: Headers) -> Table:
         products = self.products
@@ -102,14 +125,26 @@ class Source:
         return from_records(products)
 
 
+def _is_absent(cell: Any) -> bool:
+    first = cell[0] if isinstance(cell, list) else cell
+    return first != first
+
+
 def _reopened(problem: Problem) -> Source:
     """A loaded problem, so that it can be loaded again with changes."""
     given = {name: column for name, column in problem.given.items() if name not in problem.shared}
+    changeovers = given.pop("changeovers") if "changeovers" in given.keys() & problem.model.parameters else None
     cells = [
-        [None if cell != cell else cell for cell in column] if column.dtype == object else column
+        column
+        if column.ndim == 1 and column.dtype != object
+        else [None if _is_absent(cell) else cell for cell in column.tolist()]
         for column in given.values()
     ]
     table = Table("the problem", ["name", *given], [list(problem.names), *cells], len(problem.names))
     shared = {name: float(problem.given[name][0]) for name in problem.shared}
     document = checked({**problem.settings, "model": problem.model.name, "variant": problem.variant}, [])
+    if working := problem.settings.get("working_time"):
+        document["calendar"] = {**document["calendar"], "day_start": working.day_start, "holidays": working.holidays}
+    if changeovers is not None:
+        document["changeovers"] = as_records(changeovers, problem.names)
     return Source({**document, "parameters": shared}, table, list(problem.sources), list(problem.notes))

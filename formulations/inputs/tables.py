@@ -26,6 +26,23 @@ def column_letter(position: int) -> str:
 
 
 @dataclass
+class Sheet:
+    """The rows of a file that are not empty, with their numbers. A workbook's have no `separator`."""
+
+    source: str
+    rows: Sequence[Row]
+    separator: str = ""
+
+    @property
+    def doubtful(self) -> str:
+        """The marks that may group digits or begin decimals."""
+        return ".," if self.separator == ";" else ","
+
+    def place(self, row: int, column: int | None = None) -> str:
+        return f"{self.source}, row {row}" + ("" if column is None else f", column {column_letter(column)}")
+
+
+@dataclass
 class Table:
     """`rows` and `positions` give a cell's place in its file. A table that is no file has neither."""
 

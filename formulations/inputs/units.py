@@ -41,6 +41,7 @@ CURRENCIES = {
 COUNTED = {"setup", "changeover", "run", "lot", "batch", "order", "cycle", "period", "fraction", "share", "1"}
 ROUND_THE_CLOCK = {"hours_per_shift": 8.0, "hours_per_day": 24.0, "days_per_week": 7.0, "days_per_year": 365.0}
 CALENDAR_LIMITS = {**ROUND_THE_CLOCK, "hours_per_shift": 24.0, "days_per_year": 366.0, "weeks_per_year": 53.0}
+CALENDAR_DATES = ("day_start", "holidays")
 TOKEN = re.compile(r"(?P<word>[^\W\d_²]+\d*|\d+|[^\w\s.()*·_-])(?P<square>²|\^2)?")
 
 
@@ -66,7 +67,8 @@ class Unit:
         if self.percent and (wanted["money"] or wanted["unit"] or wanted["time"] > 0):
             hint = "; give a share of unit cost as carrying_rate" if expected == "money/unit/time" else ""
             return f"a percentage cannot be converted to {expected}{hint}"
-        if any(power != wanted[kind] for kind, power in own.items()):
+        # A deviation is said to be `per week`, though it grows with the root of time.
+        if any(power != math.floor(wanted[kind]) for kind, power in own.items()):
             return f"its unit cannot be converted to {expected or 'a plain number'}"
         return ""
 
@@ -97,8 +99,10 @@ def parse_unit(text: str) -> Unit:
 def read_calendar(entries: Mapping[str, Any], faults: list[str]) -> dict[str, float]:
     calendar = {}
     for name, value in entries.items():
+        if name in CALENDAR_DATES:
+            continue
         if name not in CALENDAR_LIMITS:
-            faults.append(f"[calendar] unknown entry {name!r}{suggest(str(name), CALENDAR_LIMITS)}")
+            faults.append(f"[calendar] unknown entry {name!r}{suggest(str(name), (*CALENDAR_LIMITS, *CALENDAR_DATES))}")
         elif isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= CALENDAR_LIMITS[name]:
             faults.append(
                 f"[calendar] {name} must be a number above 0, at most {CALENDAR_LIMITS[name]:g}, not {value!r}"
@@ -124,7 +128,7 @@ class Converter:
     def __post_init__(self) -> None:
         self.is_stated = self.time_unit is not None
 
-    def _filled_calendar(self) -> dict[str, float]:
+    def filled_calendar(self) -> dict[str, float]:
         given = dict(self.calendar)
         if "weeks_per_year" in given and "days_per_year" in given:
             given.setdefault("days_per_week", given["days_per_year"] / given["weeks_per_year"])
@@ -135,8 +139,8 @@ class Converter:
             filled["days_per_week"] = min(7.0, given["days_per_year"] / (365 / 7))
         return filled
 
-    def _hours(self, name: str) -> float:
-        calendar = self._filled_calendar()
+    def hours(self, name: str) -> float:
+        calendar = self.filled_calendar()
         day = calendar["hours_per_day"]
         year = day * calendar["days_per_year"]
         return {
@@ -159,7 +163,8 @@ class Converter:
             self.seen[kind].setdefault(name, place)
             if kind == "time":
                 self.time_unit = self.time_unit or name
-                factor *= (self._hours(name) / self._hours(self.time_unit)) ** power
+                is_root = expected is not None and unit_powers(expected)["time"] % 1
+                factor *= (self.hours(name) / self.hours(self.time_unit)) ** (power / 2 if is_root else power)
         if expected and unit_powers(expected)["time"] and not any(name in TIMES for _, name, _ in unit.words):
             self.without_unit = self.without_unit or place
         return factor
@@ -190,7 +195,7 @@ class Converter:
             "days_per_week": "week" in names and len(names) > 1,
             "days_per_year": bool(names & {"month", "quarter", "year"} and names - {"month", "quarter", "year"}),
         }
-        filled, stated = self._filled_calendar(), set(self.calendar)
+        filled, stated = self.filled_calendar(), set(self.calendar)
         if "weeks_per_year" in stated and stated & {"days_per_week", "days_per_year"}:
             stated |= {"days_per_week", "days_per_year"}
         return ", ".join(f"{name} = {filled[name]:.4g}" for name in needed if needed[name] and name not in stated)

@@ -17,7 +17,7 @@ from typing import Any
 from formulations.core.errors import InputError, suggest
 from formulations.inputs.headers import Headers
 from formulations.inputs.numbers import Formatted, Unreadable, is_empty
-from formulations.inputs.tables import HEADER_ROWS, Row, Table, find_header, from_rows, refuse_too_many
+from formulations.inputs.tables import HEADER_ROWS, Row, Sheet, Table, find_header, from_rows, refuse_too_many
 from formulations.inputs.text import MEGABYTE
 
 MOST_INFLATED_BYTES = 1024 * MEGABYTE
@@ -162,6 +162,12 @@ class Workbook:
             return {}
         return {str(cells[0]): cells[1] for _, cells in rows[1:] if len(cells) > 1 and not is_empty(cells[1])}
 
+    def sheet(self, *names: str, or_first: bool = False) -> Sheet | None:
+        """The sheet with one of these names."""
+        titles = [own.title for own in self._book.worksheets]
+        found = [title for title in titles if title.strip().lower() in names] or titles[: int(or_first)]
+        return Sheet(f"{self.source}, sheet {found[0]}", self.rows(found[0])) if found else None
+
     def _choose(self, sheet: str | None, headers: Headers) -> str:
         names = [own.title for own in self._book.worksheets]
         if sheet is not None:
@@ -172,6 +178,7 @@ class Workbook:
         visible = [name for name in names if self._book[name].sheet_state == "visible"] or names
         if len(visible) == 1 or PRODUCTS_SHEET in visible:
             return PRODUCTS_SHEET if PRODUCTS_SHEET in visible else visible[0]
+        visible = [name for name in visible if name.lower() != "changeovers"]
         scores = {name: find_header(self.rows(name, HEADER_ROWS), headers)[0] for name in islice(visible, 200)}
         tables = [name for name, score in scores.items() if score >= 2] or [max(scores, key=scores.__getitem__)]
         if len(tables) > 1:
