@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError, suggest
-from formulations.inputs.headers import Headers, Meaning, squashed
+from formulations.inputs.context import Context
+from formulations.inputs.headers import Headers
 from formulations.inputs.numbers import LISTED_CELLS, CellReader, as_text, is_empty, marks_in, objects, shown
+from formulations.inputs.phrases import Meaning, squashed
 from formulations.inputs.tables import HEADER_ROWS, Row, Sheet
-from formulations.inputs.units import Converter, parse_unit
+from formulations.inputs.units import parse_unit
 
 AMOUNTS = {"setup_time": "time", "setup_cost": "money"}
 FROM = re.compile(r"(product|item|sku|part|material)?(from|von|previous|prev|before|predecessor|preceding)[a-z]*")
@@ -140,20 +142,13 @@ def _entries(given: Any, known: Collection[str], headers: Headers, notes: list[s
     return list(_from_matrices(given, known, notes))
 
 
-def read_changeovers(
-    given: Any,
-    names: Sequence[str],
-    left_out: Collection[str],
-    headers: Headers,
-    converter: Converter,
-    decimal: str | None,
-    notes: list[str],
-) -> Array:
+def read_changeovers(given: Any, context: Context) -> Array:
     """For each product, {the product before: (setup time, setup cost)}, with NaN for what is not given."""
+    names, left_out, converter = context.names, set(context.left_out), context.converter
     positions = {name: position for position, name in enumerate(names)}
-    entries = _entries(given, {*names, *left_out}, headers, notes)
+    entries = _entries(given, {*names, *left_out}, context.headers, context.notes)
     marks = marks_in([([entry.cell for entry in entries], lambda at: entries[at].place)])
-    mark = decimal or (next(iter(marks)) if len(marks) == 1 else None)
+    mark = context.decimal or (next(iter(marks)) if len(marks) == 1 else None)
     doubtful = given.doubtful if isinstance(given, Sheet) else ","
     found: list[dict[str, list[float]]] = [{} for _ in names]
     readers: dict[Meaning, CellReader] = {}

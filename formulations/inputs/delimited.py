@@ -5,23 +5,13 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 from formulations.core.errors import InputError
-from formulations.inputs.headers import Headers
-from formulations.inputs.tables import (
-    HEADER_ROWS,
-    MOST_PRODUCTS,
-    Row,
-    Sheet,
-    Table,
-    find_header,
-    from_rows,
-    refuse_too_many,
-)
+from formulations.inputs.tables import HEADER_ROWS, MOST_PRODUCTS, Row, Sheet, refuse_too_many
 
-SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|│ "
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[^\r\n]*', re.IGNORECASE)
 
 
@@ -42,7 +32,7 @@ def _rows(text: str, separator: str, source: str | None) -> Iterator[Row]:
                 )
             ):
                 raise csv.Error("a quote is not closed")
-            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
+            if any(cells):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
@@ -50,36 +40,34 @@ def _rows(text: str, separator: str, source: str | None) -> Iterator[Row]:
             raise InputError(f"{source}, row {line}: cannot be read ({error})") from None
 
 
-def _misaligned(table: Table, rows: list[Row], start: int) -> Iterator[str]:
-    """A separator inside an unquoted cell shifts all the cells after it."""
-    width, body = len(rows[start][1]), rows[start + 1 :]
-    ragged = len({len(cells) for _, cells in body}) > 1
-    for number, cells in body:
-        if len(cells) > width and ((ragged and table.separator == ",") or any(cells[width:])):
-            yield (
-                f"{table.source}, row {number}: has {len(cells)} cells, but the header has {width}; "
-                f"put quotes around a cell that holds {table.separator!r}"
-            )
+def _spaced_rows(text: str) -> Iterator[Row]:
+    """The rows of a printed report, whose columns are lined up with spaces."""
+    for number, line in enumerate(text.splitlines(), start=1):
+        if line.strip():
+            yield number, re.split(r"\s{2,}", line.strip())
 
 
-def read_sheet(text: str, source: str) -> Sheet:
-    separator = max(SEPARATORS, key=lambda own: sum(len(cells) for _, cells in islice(_rows(text, own, None), 30)))
-    return Sheet(source, list(_rows(text, separator, source)), separator)
-
-
-def read_delimited(text: str, source: str, headers: Headers) -> Table:
+def read_delimited(text: str, source: str, score: Callable[[Sequence[str]], int]) -> Sheet:
+    """The separator is the one that gives some row near the top the highest `score`."""
     refuse_too_many(source, max(text.count("\n"), text.count("\r")) - MOST_PRODUCTS // 100, 0)
+    if re.match(r"\s*<(\?xml|!doctype|html|table)|MIME-Version:", text, re.IGNORECASE):
+        raise InputError(
+            f"{source}: is a web page or XML; open it in a spreadsheet program and save it as .xlsx or CSV"
+        )
     separators = SEPARATORS
     if declared := SEPARATOR_LINE.match(text):
         separators, text = declared[1], text[declared.end() :]
         if separators in '" ':
             raise InputError(f"{source}, row 1: {separators!r} cannot separate cells")
-    top = text[:1_000_000]
-    separator = max(
-        separators, key=lambda own: find_header(list(islice(_rows(top, own, None), HEADER_ROWS)), headers)[0]
-    )
-    rows = list(_rows(text, separator, source))
-    table = from_rows(source, rows, headers, separator)
-    if faults := list(islice(_misaligned(table, rows, len(rows) - table.count - 1), 10)):
-        raise InputError(faults)
-    return table
+
+    def split(text: str, separator: str, source: str | None = None) -> Iterator[Row]:
+        return _spaced_rows(text) if separator == " " else _rows(text, separator, source)
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = [cells for _, cells in islice(split(text[:1_000_000], separator), HEADER_ROWS)]
+        across = max(map(score, rows), default=0)
+        down = score([cells[0] for cells in rows if len(cells) > 1])
+        return max(across, down), separator != " " and len(max(rows, key=score, default=()))
+
+    separator = max(separators, key=merit)
+    return Sheet(source, list(split(text, separator, source)), separator)

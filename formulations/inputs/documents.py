@@ -12,6 +12,10 @@ from formulations.core.errors import InputError, suggest
 from formulations.inputs.units import CALENDAR_DATES, CALENDAR_LIMITS
 
 FORMAT = 1
+# The time to parse a dotted key grows with the square of its parts. No entry has more than four.
+MOST_KEY_PARTS = 32
+DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MOST_KEY_PARTS}}}""")
+TABLE_NAME = re.compile(r"\.(csv|tsv|txt|xls[xmb]?|ods)$", re.IGNORECASE)
 TEXTS = ("model", "variant", "time_unit", "sheet", "decimal", "encoding", "title")
 SECTIONS = ("parameters", "constraints", "fix", "decide", "calendar", "columns")
 KEYS = (
@@ -56,6 +60,9 @@ def _hint(text: str, error: Exception) -> str:
 def parse_document(text: str, source: str) -> dict[str, Any]:
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     is_json = source.lower().endswith(".json") or text.lstrip().startswith("{")
+    if not is_json and (deep := DEEP_KEY.search(text)):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{source}, line {line}: a dotted key has more parts than the limit of {MOST_KEY_PARTS}")
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
     except RecursionError:
@@ -116,10 +123,26 @@ def merged(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[st
     return {**document, **overrides, **sections, "ignore_columns": ignored}
 
 
+def move_demand(document: dict[str, Any]) -> None:
+    """A forecast's file is the entry `demand`, and figures are a parameter, wherever either was written."""
+    parameters, demand = dict(document["parameters"]), document.get("demand")
+    is_records = isinstance(demand, list | tuple) and any(isinstance(row, Mapping) for row in demand)
+    if isinstance(parameters.get("demand"), str) and TABLE_NAME.search(parameters["demand"]):
+        document["demand"] = parameters.pop("demand")
+    elif isinstance(demand, list | tuple | int | float | Mapping) and not is_records:
+        parameters["demand"] = document.pop("demand")
+    document["parameters"] = parameters
+
+
 def from_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """A workbook's sheet of settings, as a document."""
     document: dict[str, Any] = {"calendar": {}, "parameters": {}}
     for name, value in settings.items():
-        section = "calendar" if name in (*CALENDAR_LIMITS, *CALENDAR_DATES) else "parameters"
-        (document if name in (*TEXTS, "start", "horizon") else document[section])[name] = value
+        key = "_".join(name.lower().split())
+        if key in (*TEXTS, "start", "horizon"):
+            document[key] = value
+        elif key in (*CALENDAR_LIMITS, *CALENDAR_DATES):
+            document["calendar"][key] = value
+        else:
+            document["parameters"][name] = value
     return document

@@ -3,162 +3,136 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 from formulations.core.model import Model
+from formulations.inputs.periods import split_period
+from formulations.inputs.phrases import (
+    LAST_RESORT,
+    MAPPED,
+    USUAL,
+    WORD,
+    Meaning,
+    Phrases,
+    spaced,
+    split_brackets,
+    squashed,
+)
 from formulations.inputs.units import parse_unit
+from formulations.inputs.vocabulary import ADDED, NAME_HEADERS
 
 NAME = "name"
-# In order of preference, where a table has several.
-NAME_HEADERS = (
-    *("name", "sku", "product", "product name", "item", "item name", "part", "part number", "part no", "article"),
-    *("product id", "product code", "item id", "item code", "item number", "item no", "material", "code", "id"),
-    *("products", "description"),
-)
-SYNONYMS = {
-    "demand_rate": ("demand", "usage", "usage rate", "consumption", "sales rate"),
-    "period_demand": ("demand", "demand per period"),
-    "production_rate": ("production", "prod rate", "output rate", "run rate", "machine rate", "throughput"),
-    "setup_cost": ("changeover cost", "order cost", "ordering cost"),
-    "setup_time": ("changeover time", "changeover", "setup"),
-    "holding_cost": ("holding", "carrying cost", "storage cost", "inventory cost"),
-    "carrying_rate": ("holding rate", "holding cost rate", "carrying charge", "carrying cost rate"),
-    "backorder_cost": ("backorder", "shortage cost", "backlog cost"),
-    "unit_cost": ("cost per unit", "production cost", "standard cost", "variable cost", "item cost"),
-    "disposal_cost": ("scrap cost", "scrapping cost"),
-    "defect_fraction": (
-        *("defect rate", "defect", "defects", "defective", "defective rate", "fraction defective", "scrap"),
-        *("scrap rate", "scrap fraction", "reject rate"),
-    ),
-    "price": ("selling price", "sales price", "unit price"),
-    "salvage_price": ("salvage value",),
-    "screening_rate": ("inspection rate",),
-    "lot_multiple": ("pack size", "pack", "case size", "batch multiple", "order multiple"),
-}
-# These say too little alone: `Setup` may be a cost or a time.
-NEEDS_A_UNIT = {"setup", "changeover"}
-ADJECTIVES = {
-    "annual": "year",
-    "yearly": "year",
-    "monthly": "month",
-    "weekly": "week",
-    "daily": "day",
-    "hourly": "hour",
-}
-BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\W*", re.DOTALL)
-WORD = re.compile(r"[^\W_]+")
+NAME_RANKS = {squashed(phrase): rank for rank, phrase in enumerate(NAME_HEADERS)}
 
 
-def _spaced(header: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header)).lower()
+def own_name(header: str) -> str:
+    """What a constraint calls a column of the user's own."""
+    return "_".join(WORD.findall(spaced(split_brackets(header)[0])))
 
 
-def squashed(header: Any) -> str:
-    """The same for any case, spacing and punctuation."""
-    return "".join(WORD.findall(_spaced(str(header))))
+def _trailing_unit(title: str) -> str:
+    """A unit without brackets, where it cannot be mistaken: `Scrap %`, `Bedarf/day`, `Labour per hour`."""
+    trailing = re.search(r"%.*|(?:/|\bper\b).*", title, re.IGNORECASE)
+    return trailing[0] if trailing else ""
 
 
-@dataclass(frozen=True)
-class Meaning:
-    """`known` is false for a column of the user's own. `rank` orders the candidates for the name."""
-
-    name: str
-    unit: str = ""
-    known: bool = True
-    rank: int = 0
+def _added_names(model: Model) -> set[str]:
+    """The model's names that a file of the first release may have used for columns of its own."""
+    if any(parameter.by_period for parameter in model.parameters.values()):
+        return set()
+    required = {name for name, parameter in model.parameters.items() if parameter.default is None}
+    return {name for group in ADDED if required.isdisjoint(group) for name in group} & {*model.declared, *model.terms}
 
 
 @dataclass
 class Headers:
-    """`mapping` is the file's [columns]. `used` are the words in the user's constraints."""
+    """`mapping` is the file's [columns], and `used` are the words in the user's constraints.
+
+    A column with a name in `kept` stays the user's own, with an underscore added.
+    """
 
     model: Model
     mapping: Mapping[str, str]
     used: Collection[str] = ()
+    kept: Collection[str] = ()
 
-    @cached_property
-    def _known(self) -> dict[str, str]:
-        own = self.model.parameters
-        synonyms = {squashed(word): name for name, words in SYNONYMS.items() if name in own for word in words}
-        return {**synonyms, **{squashed(name): name for name in own}}
-
-    @cached_property
-    def _own(self) -> dict[str, str]:
-        reserved = {*self.model.parameters, *self.model.terms, NAME}
-        return {squashed(word): word for word in sorted(self.used) if word not in reserved}
+    def __post_init__(self) -> None:
+        model = self.model
+        self.phrases, self.added = Phrases(model.parameters), _added_names(model)
+        self.fields, self.demand, self.unit_fault = self.phrases.fields, self.phrases.demand, self.phrases.unit_fault
+        own = {squashed(word): word for word in sorted(self.used) if word not in {*model.declared, *model.terms, NAME}}
+        self._own = {plain: word for plain, word in own.items() if plain not in map(squashed, model.parameters)}
+        self._meanings: dict[tuple[str, str], Meaning] = {}
+        # [columns] may be written either way round.
+        names = {*model.parameters, NAME, *self.used}
+        self._pairs = {
+            key: (value, key) if value in names and key not in names else (key, value)
+            for key, value in self.mapping.items()
+        }
 
     def mapped(self, header: str) -> str | None:
-        """The key of the [columns] entry for this header. A bracketed unit need not be repeated there."""
-        bracketed = BRACKETED.fullmatch(header)
-        for spelling in filter(None, (squashed(header), bracketed and squashed(bracketed[1]))):
-            for key, value in self.mapping.items():
-                if spelling == squashed(key if self._is_reversed(key, value) else value):
+        """The key of the [columns] entry for this header. A bracketed unit may stand in one of them only."""
+        title, unit = split_brackets(header)
+        for spelling in filter(None, (squashed(header), squashed(title))):
+            for key, (_, text) in self._pairs.items():
+                if spelling == squashed(text) or (not unit and spelling == squashed(split_brackets(text)[0])):
                     return key
         return None
 
-    def _is_reversed(self, key: str, value: str) -> bool:
-        names = {*self.model.parameters, NAME, *self.used}
-        return value in names and key not in names
+    def meaning(self, header: str, cell_unit: str = "") -> Meaning:
+        """`cell_unit` is that of the column's cells, which tells `Setup` in minutes from `Setup` in dollars."""
+        if (header, cell_unit) not in self._meanings:
+            self._meanings[header, cell_unit] = self._meaning(header[:200], cell_unit)
+        return self._meanings[header, cell_unit]
 
-    def meaning(self, header: str) -> Meaning:
-        header = header[:200]
-        bracketed = BRACKETED.fullmatch(header)
-        title, unit = (bracketed[1], bracketed[2]) if bracketed else (header, "")
+    def _meaning(self, header: str, cell_unit: str) -> Meaning:
+        title, unit = split_brackets(header)
         if (key := self.mapped(header)) is not None:
-            name = self.mapping[key] if self._is_reversed(key, self.mapping[key]) else key
-            return Meaning(name, unit or self._trailing_unit(title), name == NAME or name in self.model.parameters, -1)
-        plain = squashed(title)
-        if plain in self._own and plain not in map(squashed, self.model.parameters):
-            return Meaning(self._own[plain], unit or self._trailing_unit(title), known=False)
-        if plain in (names := [squashed(word) for word in NAME_HEADERS]):
-            return Meaning(NAME, rank=names.index(plain))
-        found = self._parameter(_spaced(title), unit)
+            name, text = self._pairs[key]
+            unit = unit or split_brackets(text)[1]
+            if name in self.model.parameters or (name in self.fields and name not in self.used):
+                return replace(self.phrases.read_as(name, title, unit, cell_unit), rank=MAPPED)
+            return Meaning(name, unit or _trailing_unit(title), name == NAME, MAPPED)
+        if (
+            squashed(title) in self._own
+            or own_name(header) in self.kept
+            or (header[-1:] == "_" and header in self.used)
+        ):
+            return self.as_own(header)
+        if squashed(title) in NAME_RANKS:
+            return Meaning(NAME, rank=NAME_RANKS[squashed(title)])
+        found = self.phrases.read(title, unit, cell_unit)
+        if not found or self.unit_fault(found):
+            found = self._period(header) or found
         if found and found.name not in (*self.mapping, *self.mapping.values()):
             return found
-        name = "_".join(WORD.findall(_spaced(title)))
-        return Meaning(
-            f"{name}_" if name in self.model.parameters else name, unit or self._trailing_unit(title), known=False
-        )
+        return self.as_own(header)
 
-    @staticmethod
-    def _trailing_unit(title: str) -> str:
-        """A unit without brackets, where it cannot be mistaken: `Scrap %`, `Bedarf/day`, `Labour per hour`."""
-        trailing = re.search(r"%.*|(?:/|\bper\b).*", title, re.IGNORECASE)
-        return trailing[0] if trailing else ""
+    def as_own(self, header: str) -> Meaning:
+        title, unit = split_brackets(header)
+        name = own_name(header)
+        is_taken = name in self.model.parameters or name in self.kept or header == f"{name}_"
+        return Meaning(self._own.get(squashed(title), name + "_" * is_taken), unit or _trailing_unit(title), False)
 
-    def _parameter(self, title: str, bracketed_unit: str) -> Meaning | None:
-        """The longest start of the title that names a parameter, if the rest is a unit for it."""
-        words = list(WORD.finditer(title))
-        per = f"/{ADJECTIVES[words.pop(0)[0]]}" if words and words[0][0] in ADJECTIVES else ""
-        percent = "%" if title.lstrip().startswith("%") else ""
-        for count in range(len(words), 0, -1):
-            start = "".join(word[0] for word in words[:count])
-            if start not in self._known:
-                continue
-            parameter, rest = (self.model.parameters[self._known[start]], title[words[count - 1].end() :].strip(" *:?"))
-            # An ending that fits no such parameter makes it another column, as in `demand_rate_min`.
-            if parse_unit(rest).fault(parameter.unit) and not re.match(r"[%/]|_?per[\W_]", rest):
-                continue
-            if bracketed_unit == parameter.symbol and parse_unit(bracketed_unit).fault(parameter.unit):
-                bracketed_unit = ""
-            unit = self._joined(percent, rest, bracketed_unit, per)
-            if start not in NEEDS_A_UNIT or parse_unit(unit).powers()["time"] == 1:
-                return Meaning(parameter.name, unit)
-        return None
-
-    @staticmethod
-    def _joined(*parts: str) -> str:
-        """Parts of a unit from several places in a header. What stands above the line goes first."""
-        *stated, per = parts
-        ordered = sorted(filter(None, stated), key=lambda part: bool(re.match(r"/|_?per[\W_]", part)))
-        unit = " ".join(ordered)
-        return unit if parse_unit(unit).powers()["time"] else f"{unit}{per}"
+    def _period(self, header: str) -> Meaning | None:
+        """`Jan`, `Forecast Q1 2027 (k pcs)`, or `Setup cost W05` where that may vary by period."""
+        if not (split := split_period(header)):
+            return None
+        period, rest = split[0], re.sub(r"\(\s*\)", "", split[1]).strip()
+        if self.demand and not parse_unit(rest).fault("units/time"):
+            return Meaning(self.demand, rest, rank=LAST_RESORT, period=period)
+        found = self.phrases.read(*split_brackets(rest))
+        if found and found.name == self.demand and not parse_unit(found.unit).fault("units/time"):
+            return replace(found, rank=USUAL, period=period)
+        is_listed = found and self.fields[found.name].by_period and not self.unit_fault(found)
+        return replace(found, rank=USUAL, period=period) if found and is_listed else None
 
     def score(self, row: Collection[Any]) -> int:
         """How many different things that we know a row names; the header row scores highest."""
-        texts = [cell for cell in list(row)[:1000] if isinstance(cell, str) and re.search(r"[^\W\d]", cell)]
-        return len({meaning.name for meaning in map(self.meaning, texts) if meaning.known})
+        texts = [cell for cell in list(row)[:1000] if isinstance(cell, str) and re.search(r"[^\W\d]|^\d{4}-", cell)]
+        meanings = [meaning for meaning in map(self.meaning, texts) if meaning.known]
+        # One date or code such as P1 is data. Several head the columns of a forecast.
+        periods = sum(bool(meaning.period) for meaning in meanings)
+        return len({meaning.name for meaning in meanings if periods > 2 or not meaning.period})

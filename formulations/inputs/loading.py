@@ -4,25 +4,43 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
-
-import numpy as np
 
 from formulations.core.additions import read_sequence
 from formulations.core.assembly import assemble
 from formulations.core.errors import InputError, suggest
 from formulations.core.model import Model
 from formulations.core.problem import Problem
+from formulations.inputs import columns, forecasts, rows
+from formulations.inputs.captions import apply_captions
 from formulations.inputs.changeovers import read_changeovers
-from formulations.inputs.columns import ColumnReader
+from formulations.inputs.claims import claim_columns, refuse_misspellings
+from formulations.inputs.context import Context
 from formulations.inputs.dates import read_dates
-from formulations.inputs.documents import checked, merged
-from formulations.inputs.headers import Headers
+from formulations.inputs.documents import checked, merged, move_demand
+from formulations.inputs.doubts import raise_doubts, with_hints
+from formulations.inputs.headers import Headers, own_name
+from formulations.inputs.indirect import derive_parameters
 from formulations.inputs.sources import Source
-from formulations.inputs.units import TIMES, Converter, read_calendar
+from formulations.inputs.tables import Role, Sheet, Table
+from formulations.inputs.units import Converter, read_calendar
 from formulations.inputs.values import Values
+from formulations.inputs.vocabulary import TIMES
 from formulations.models import find_model, model_names
+
+# A name in a constraint, or text in quotes, which holds none.
+WORDS = re.compile(r"'[^']*'|\"[^\"]*\"|([^\W\d]\w*)")
+
+
+@dataclass
+class Reading:
+    """How a table was read, and the problem that came of it, or else the faults."""
+
+    table: Table
+    context: Context
+    problem: Problem | None = None
+    faults: list[str] = field(default_factory=list)
 
 
 def _model(document: Mapping[str, Any], faults: list[str]) -> Model:
@@ -54,8 +72,126 @@ def _drop_other_models_parameters(source: Source, model: Model) -> None:
             source.notes.append(f"{model.name} has no use for {', '.join(dropped)}.")
 
 
-def load_problem(given: Any, overrides: Mapping[str, Any]) -> Problem:
-    """`overrides` has the keys of a problem file. Its parameters go before the products' own values."""
+def _words(constraints: Mapping[str, Any]) -> set[str]:
+    return {word for text in constraints.values() if isinstance(text, str) for word in WORDS.findall(text[:5000])} - {
+        ""
+    }
+
+
+def _keep_own_names(table: Table, document: dict[str, Any], headers: Headers, source: Source) -> Headers:
+    """A name that is now the model's stays the user's, with an underscore, if a file gives it for its constraints.
+
+    Two of them change no plan, and so can be both.
+    """
+    supplied = {own_name(column.header) for column in table.columns}
+    supplied |= {key.partition("[")[0].strip() for section in ("parameters", "set") for key in document[section]}
+    settled = {"lead_time", "stock_on_hand", *headers.mapping, *_words(source.settled_constraints)}
+    kept = (headers.added & supplied & set(headers.used)) - settled
+
+    def renamed(text: Any) -> Any:
+        return WORDS.sub(lambda word: word[0] + "_" * (word[1] in kept), text) if isinstance(text, str) else text
+
+    for name in sorted(kept):
+        source.notes.append(
+            f"A constraint uses your {name}, so it stays a value of your own, here called {name}_, and is not the "
+            f"model's {name}. To have both, give yours another name."
+        )
+    document["constraints"] = {name: renamed(text) if kept else text for name, text in document["constraints"].items()}
+    for section in ("parameters", "set"):
+        document[section] = {renamed(key): value for key, value in document[section].items()}
+    return replace(headers, used=_words(document["constraints"]), kept=kept) if kept else headers
+
+
+def _read_products(table: Table, forecast: Sheet | None, ignored: list[str], context: Context) -> None:
+    """The steps from cells to columns of numbers."""
+    claim_columns(table, ignored, context)
+    rows.skip_notes(table, context)
+    marks = columns.find_decimal_mark(table, context)
+    rows.skip_totals(table, context)
+    rows.read_names(table, context)
+    apply_captions(table, context)
+    if forecast:
+        forecasts.read_forecast(forecast, table if table.columns else None, context)
+        table.count = len(context.names)
+    forecasts.read_period_columns(table, context)
+    columns.read_parameter(table, context.headers.demand, context)
+    rows.leave_out_idle(table, context)
+    rows.refuse_duplicates(table, context)
+    columns.read_other_parameters(table, context)
+    derive_parameters(table, context)
+    refuse_misspellings(table, context)
+    columns.read_spare_columns(table, context)
+    rows.tell_skipped(table, context)
+    if len(marks) > 1:
+        context.faults.append(
+            f"the decimal mark is a point for {marks['.']}, but a comma for {marks[',']}; use one of them"
+        )
+
+
+def _read_changeovers(source: Source, document: Mapping[str, Any], context: Context) -> None:
+    model = context.headers.model
+    if "changeovers" in model.parameters:
+        if (given := source.beside("changeovers", document, context.headers)) is not None:
+            try:
+                context.given["changeovers"] = read_changeovers(given, context)
+            except InputError as error:
+                context.faults += error.faults
+    elif "changeovers" in document:
+        context.notes.append(f"{model.name} has no use for changeovers.")
+
+
+def _assemble(table: Table, document: Mapping[str, Any], source: Source, context: Context) -> Problem:
+    """Lay the entries given by name over the table, and validate it all."""
+    model, converter, faults = context.headers.model, context.converter, context.faults
+    values = Values(context)
+    values.spread_plant_wide()
+    values.lay("[parameters]", document["parameters"], overrides=False)
+    values.lay("--set", document["set"], overrides=True)
+    values.stack_periods()
+    _read_changeovers(source, document, context)
+    forecasts.settle_period_length(context)
+    additions = {section: values.converted(section, document[section]) for section in ("fix", "decide")}
+    order = document.get("sequence") and [name for name in document["sequence"] if name not in context.left_out]
+    sequence = read_sequence(model, context.names, order, faults)
+    dates = read_dates(document, converter, faults)
+    converter.conclude(faults, context.notes)
+    raise_doubts(table, values.spread, context)
+    source.tell_unread_sheets()
+
+    def locate(name: str, product: int) -> str:
+        is_spread = name in values.spread and (name not in context.origins or values.spread[name][product])
+        return "" if is_spread else table.place(context.origins.get(name), product)
+
+    try:
+        problem = assemble(
+            model, document.get("variant", "corrected"), context.names, context.given,
+            constraints=document["constraints"], **additions, shared=values.shared,
+            faults=faults, locate=locate, unreadable=context.unreadable,
+        )  # fmt: skip
+    except InputError as error:
+        raise InputError([*values.unclaimed, *with_hints(error.faults, table, context)]) from None
+    settings = {"constraints": document["constraints"], **additions, "calendar": converter.calendar, **dates}
+    settings |= {"time_unit": converter.time_unit, "title": document.get("title")}
+    settings |= {"sequence": sequence} if sequence else {}
+    unused = {
+        column.header or f"{table.place(column).rpartition(', ')[2]} (no header)": (
+            column.meaning.name if column.role is Role.SPARE else None
+        )
+        for column in table.having(Role.SPARE, Role.UNUSED)
+    }
+    periods = source.periods if len(source.periods) == len(context.periods) else context.periods
+    return replace(
+        problem, settings=settings, notes=tuple(dict.fromkeys(context.notes)), sources=tuple(source.paths),
+        unused=unused, unclaimed=tuple(values.unclaimed), periods=tuple(periods) or (1,),
+        descriptions=context.descriptions or source.descriptions,
+    )  # fmt: skip
+
+
+def read_problem(given: Any, overrides: Mapping[str, Any]) -> Reading:
+    """`overrides` has the keys of a problem file. Its parameters go before the products' own values.
+
+    Raises InputError only if no table can be found.
+    """
     faults: list[str] = []
     changes = checked(overrides, faults)
     if isinstance(given, Problem) and (
@@ -63,61 +199,38 @@ def load_problem(given: Any, overrides: Mapping[str, Any]) -> Problem:
     ):
         raise InputError(f"{late[0]} says how a file is read, so give it when the problem is first loaded")
     source = Source.open(given, faults, changes.get("encoding"))
+    move_demand(changes)
     forced, changes["parameters"] = changes["parameters"], {}
     model = _model({**source.document, **changes}, faults)
     _drop_other_models_parameters(source, model)
-    document = merged(source.document, changes)
-    texts = [text[:5000] for text in document["constraints"].values() if isinstance(text, str)]
-    used = {word for text in texts for word in re.findall(r"[^\W\d]\w*", re.sub(r"'[^']*'|\"[^\"]*\"", "", text))}
-    headers, converter = Headers(model, document["columns"], used), _converter(document, faults)
+    document = {**merged(source.document, changes), "set": forced}
+    headers, converter = (
+        Headers(model, document["columns"], _words(document["constraints"])),
+        _converter(document, faults),
+    )
     try:
         table = source.table(document, headers)
+        headers = _keep_own_names(table, document, headers, source)
+        stated, forced = (
+            {
+                headers.meaning(key).name
+                for key, value in document[section].items()
+                if "[" not in key and not isinstance(value, Mapping | None)
+            }
+            for section in ("parameters", "set")
+        )
+        context = Context(headers, converter, document.get("decimal"), stated, forced, faults, source.notes)
+        _read_products(table, source.forecast(document, table, headers), document["ignore_columns"], context)
     except InputError as error:
         raise InputError([*faults, *error.faults]) from None
-    found = ColumnReader(table, headers, converter, document["ignore_columns"]).read(document.get("decimal"))
-
-    values = Values(headers, found, converter, document.get("decimal"))
-    values.spread_plant_wide()
-    values.lay("[parameters]", document["parameters"], overrides=False)
-    values.lay("--set", forced, overrides=True)
-    values.stack_periods()
-    if (changeovers := source.beside("changeovers", document)) is not None:
-        if "changeovers" not in model.parameters:
-            source.notes.append(f"{model.name} has no use for changeovers.")
-        else:
-            try:
-                found.given["changeovers"] = read_changeovers(
-                    changeovers, found.names, (), headers, converter, document.get("decimal"), source.notes
-                )
-            except InputError as error:
-                found.faults += error.faults
-    dates = read_dates(document, converter, found.faults)
-    additions = {section: values.converted(section, document[section]) for section in ("fix", "decide")}
-    sequence = read_sequence(model, found.names, document.get("sequence"), found.faults)
-    converter.conclude(found.faults, source.notes)
-
-    def locate(name: str, product: int) -> str:
-        from_table = name in found.positions and not (name in values.spread and values.spread[name][product])
-        return (
-            table.place(found.positions[name] if from_table else None, product)
-            if name not in values.spread or from_table
-            else ""
-        )
-
     try:
-        problem = assemble(
-            model, document.get("variant", "corrected"), found.names, found.given,
-            constraints=document["constraints"], **additions, shared=values.shared,
-            faults=[*faults, *found.faults], locate=locate, unreadable=found.unreadable,
-        )  # fmt: skip
+        return Reading(table, context, _assemble(table, document, source, context))
     except InputError as error:
-        raise InputError([*values.unclaimed, *error.faults]) from None
-    if "carrying_rate" in problem.given and (highest := np.fmax.reduce(problem.given["carrying_rate"])) >= 1:
-        source.notes.append(f"A carrying_rate of {highest:g} means {highest:.0%} of the unit cost. Is a % missing?")
-    settings = {"constraints": document["constraints"], **additions, "calendar": converter.calendar}
-    settings |= {"time_unit": converter.time_unit, "title": document.get("title"), **dates}
-    settings |= {"sequence": sequence} if sequence else {}
-    return replace(
-        problem, settings=settings, notes=tuple(dict.fromkeys(source.notes)), sources=tuple(source.paths),
-        periods=tuple(found.periods) or (1,), unused=found.unused, unclaimed=tuple(values.unclaimed),
-    )  # fmt: skip
+        return Reading(table, context, faults=error.faults)
+
+
+def load_problem(given: Any, overrides: Mapping[str, Any]) -> Problem:
+    reading = read_problem(given, overrides)
+    if reading.problem is None:
+        raise InputError(reading.faults)
+    return reading.problem

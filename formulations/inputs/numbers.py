@@ -24,6 +24,9 @@ NUMBER = re.compile(
     rf"(?P<digits>[.,]?\d(?:[\d.,]|[{SPACES}](?=\d{{3}}(?!\d)))*)(?P<exponent>[eE][-+]?\d+)?\s*(?P<after>.*)",
     re.DOTALL,
 )
+STARTS_A_NUMBER = re.compile(
+    r"[-+−(]?\s*(?:[^\w\s*#]|[A-Z]{3} ?|Rs\.? ?)?\s*[-.,]?\d|\w+\(.*\d.*\)$|inf$|unlimited$|\["
+)
 GROUPED = re.compile(r"[1-9]\d{0,2}(?:(?:_\d{3})+|(?:_\d{2})+_\d{3})")
 EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
@@ -53,6 +56,28 @@ class Unreadable:
 
 def is_empty(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell)
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell begins as a number does. It may still be unreadable."""
+    if isinstance(cell, str):
+        return bool(STARTS_A_NUMBER.match(cell))
+    return cell is not None and cell == cell
+
+
+def filled(cells: Any) -> Array:
+    if isinstance(cells, np.ndarray) and cells.dtype != object:
+        return cells == cells
+    if isinstance(cells, tuple) and "" not in cells and None not in cells:
+        return np.ones(len(cells), dtype=bool)
+    return np.array([not is_empty(cell) for cell in cells], dtype=bool)
+
+
+def unit_of(cell: Any) -> str:
+    """The unit that a cell carries, if any."""
+    if isinstance(cell, str) and (number := NUMBER.fullmatch(cell[:100])) and not parse_unit(number["before"]).unknown:
+        return "h" if CLOCK.fullmatch(cell) else f"{number['before']} {number['after']}".strip()
+    return cell.unit if isinstance(cell, Formatted) else ""
 
 
 def as_text(cell: Any) -> str:
@@ -122,7 +147,7 @@ def parse_number(text: str, mark: str | None, doubtful: str = ",") -> tuple[floa
     if not number or before.unknown or set(before.powers()) - {"money"} or (number["sign"] and number["late_sign"]):
         hint = "; leave the cell empty for the default, or write 0" if text.strip("-–—") == "" else ""
         raise ValueError(f"is not a number{hint}")
-    if re.match(r"[-–:+*(]|/\s*\d|\d", number["after"]):
+    if re.match(r"[-–:+*(]|/\s*\d(?!\d*\s*[^\W\d])|\d", number["after"]):
         raise ValueError("is not one number" + ("; write a duration as 1.5 h or 1:30:00" if ":" in text else ""))
     digits = number["digits"]
     mark = mark or _mark_shown_by(digits + (number["exponent"] or ""))
@@ -154,23 +179,26 @@ class CellReader:
         parameter = self.declared if isinstance(self.declared, Parameter) else None
         self.expected = self.declared.unit if isinstance(self.declared, Parameter) else self.declared
         self._is_text, self._by_period = bool(parameter and parameter.parse), bool(parameter and parameter.by_period)
-        self._factors: dict[str, float] = {}
+        self.factors: dict[str, float] = {}
         self._labels: set[Any] = set()
 
     def factor(self, own_unit: str = "") -> float:
         """A cell's own unit goes before its header's; the header fills in what it leaves out."""
-        if own_unit not in self._factors:
+        if own_unit not in self.factors:
             own, header = parse_unit(own_unit), parse_unit(self.header_unit)
             kept = tuple(word for word in header.words if word[0] not in own.powers())
-            unit = Unit(own.words + kept, own.percent or header.percent, own.unknown + header.unknown)
+            # 5% is 5% under any header, and 12k is 12,000 under one in thousands.
+            is_whole = own.percent or (own.scale != 1 and (own.scale > 1) == (header.scale > 1))
+            scale = own.scale * (1 if is_whole else header.scale)
+            unit = Unit(own.words + kept, own.percent or header.percent, own.unknown + header.unknown, scale)
             if self.expected is None and own_unit:
                 if own_unit in ("k", "K", "M", "mn", "bn", "Mio"):
                     raise ValueError("write the number out in full")
                 self._labels.add((*own.unknown, *(word for word in own.words if word[0] != "time")))
                 if len(self._labels - {()}) > 1:
                     raise ValueError("its unit differs from that of the cells above")
-            self._factors[own_unit] = self.converter.factor(unit, self.expected, self.place)
-        return self._factors[own_unit]
+            self.factors[own_unit] = self.converter.factor(unit, self.expected, self.place)
+        return self.factors[own_unit]
 
     def value(self, cell: Any) -> float | Distribution | str | tuple[float, ...]:
         """A ValueError goes on from the cell's text: `'tbc' is not a number`."""
@@ -214,7 +242,8 @@ class CellReader:
     def _one(self, cell: Any) -> float | Distribution:
         if isinstance(cell, str) and cell[-1:] == ")" and CALL.fullmatch(cell):
             cell, in_percent = parse_distribution(cell), "%" in cell or "beta" in cell.lower()
-            return cell.scaled(0.01) if parse_unit(self.header_unit).percent and not in_percent else cell
+            header = parse_unit(self.header_unit)
+            return cell.scaled(0.01 * header.scale) if header.percent and not in_percent else cell
         if isinstance(cell, Distribution):
             return cell
         if isinstance(cell, str):

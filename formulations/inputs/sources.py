@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,16 @@ from typing import Any
 from formulations.core.errors import InputError, near_miss
 from formulations.core.problem import Problem
 from formulations.inputs.changeovers import as_records
-from formulations.inputs.delimited import read_delimited, read_sheet
-from formulations.inputs.documents import checked, from_settings, merged, parse_document
+from formulations.inputs.context import listed
+from formulations.inputs.delimited import read_delimited
+from formulations.inputs.documents import checked, from_settings, merged, move_demand, parse_document
 from formulations.inputs.examples import example_files
 from formulations.inputs.headers import Headers
-from formulations.inputs.tables import Sheet, Table, from_data_frame, from_records
+from formulations.inputs.layout import find_table
+from formulations.inputs.tables import Column, Sheet, Table, from_data_frame, from_records
 from formulations.inputs.text import MOST_PROBLEM_BYTES, MOST_TABLE_BYTES, decode, read_bytes
-from formulations.inputs.workbooks import Workbook
+from formulations.inputs.workbooks import OLE, ZIP, Workbook
+from formulations.inputs.xlsx import plain_value
 
 PROBLEM_SUFFIXES = (".toml", ".json", ".toml.txt", ".json.txt")
 
@@ -38,14 +41,24 @@ def _existing(path: Path) -> Path:
     raise InputError(f"{path}: there is no such file" + (f"; the bundled example is called {match}" if match else ""))
 
 
+def _beside(folder: Path, name: str) -> Path:
+    return folder / name.replace("\\", "/")
+
+
 @dataclass
 class Source:
-    """`products` is a Table, a Workbook, a text file's (bytes, name), a DataFrame, records, or None."""
+    """`products` is a Table, a Workbook, a text file's (bytes, name), a DataFrame, records, or None.
+
+    The last three fields are those of a Problem that is opened again.
+    """
 
     document: dict[str, Any] = field(default_factory=dict)
     products: Any = None
     paths: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    periods: Sequence[str | int] = ()
+    descriptions: Sequence[str] = ()
+    settled_constraints: Mapping[str, Any] = field(default_factory=dict)
 
     @staticmethod
     def open(given: Any, faults: list[str], encoding: str | None) -> Source:
@@ -64,65 +77,84 @@ class Source:
         if not isinstance(given, Mapping):
             raise InputError(f"a problem is a path, a dict or a DataFrame, not {type(given).__name__}")
         source.document = checked(given, faults)
-        for key in ("changeovers", "demand"):
-            if isinstance(source.document.get(key), str):
-                source.document[key] = folder / source.document[key].replace("\\", "/")
         source.products = source.document.pop("products", None)
         if isinstance(source.products, str):
-            source.products = folder / source.products.replace("\\", "/")
+            source.products = _beside(folder, source.products)
         if isinstance(source.products, os.PathLike):
-            source._open_table(Path(source.products), faults)
+            source.products = source._open_file(Path(source.products))
+        move_demand(source.document)
+        for key in ("changeovers", "demand"):
+            if isinstance(source.document.get(key), str):
+                source.document[key] = _beside(folder, source.document[key])
+        if isinstance(source.products, Workbook):
+            source.document = merged(checked(from_settings(source.products.settings()), faults), source.document)
         return source
 
-    def _open_table(self, path: Path, faults: list[str]) -> None:
+    def _open_file(self, path: Path) -> Workbook | tuple[bytes, str]:
         content = read_bytes(path, MOST_TABLE_BYTES)
         self.paths.append(path.resolve())
-        if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{path}: is an old .xls workbook, or has a password; save it as a plain .xlsx")
-        if content.startswith(b"PK\x03\x04"):
-            self.products = Workbook(content, str(path))
-            self.document = merged(checked(from_settings(self.products.settings()), faults), self.document)
-        else:
-            self.products = content, str(path)
+        return Workbook(content, str(path)) if content.startswith((ZIP, OLE)) else (content, str(path))
 
-    def beside(self, key: str, document: Mapping[str, Any]) -> Any:
-        """The table that the entry `key` gives, or else the workbook's sheet of that name, or None."""
+    def beside(self, key: str, document: Mapping[str, Any], headers: Headers) -> Any:
+        """The table that the entry `key` gives, or else the workbook's sheet for it, or None."""
         given = document.get(key)
         if given is None:
-            return self.products.sheet(key) if isinstance(self.products, Workbook) else None
+            name = self.products.named(key) if isinstance(self.products, Workbook) else None
+            return self.products.sheet(name) if name else None
         if _is_data_frame(given):
-            body = given.astype(object).where(given.notna(), None)
-            rows = [[given.index.name, *given.columns], *body.itertuples()]
-            skipped = int(type(given.index).__name__ == "RangeIndex")
-            return Sheet(f"the DataFrame of {key}", [(number, row[skipped:]) for number, row in enumerate(rows)])
+            frame = given if type(given.index).__name__ == "RangeIndex" else given.reset_index()
+            rows = [frame.columns, *frame.astype(object).where(frame.notna(), None).itertuples(index=False)]
+            return Sheet(f"the DataFrame of {key}", [(at, list(map(plain_value, row))) for at, row in enumerate(rows)])
         if not isinstance(given, str | os.PathLike):
             return given
-        path = Path(given)
-        content = read_bytes(path, MOST_TABLE_BYTES)
-        self.paths.append(path.resolve())
-        if content.startswith(b"PK\x03\x04"):
-            return Workbook(content, str(path)).sheet(key, or_first=True)
-        return read_sheet(decode(content, str(path), document.get("encoding"), self.notes), str(path))
+        opened = self._open_file(Path(given))
+        if isinstance(opened, Workbook):
+            return opened.sheet(opened.named(key) or opened.choose(None, headers))
+        return read_delimited(decode(*opened, document.get("encoding"), self.notes), opened[1], headers.score)
+
+    def forecast(self, document: Mapping[str, Any], table: Table, headers: Headers) -> Sheet | None:
+        """The forecast that the problem names, or the workbook's, if nothing else gives a demand."""
+        keys = [*(column.header for column in table.columns), *document["parameters"], *document["set"]]
+        if "demand" not in document and (
+            not headers.demand or headers.demand in (headers.meaning(key).name for key in keys)
+        ):
+            return None
+        given = self.beside("demand", document, headers)
+        if not headers.demand:
+            raise InputError(f"demand: {headers.model.name} takes no forecast")
+        if isinstance(given, list | tuple):
+            records = from_records(given).columns
+            rows = [[own.header for own in records], *zip(*(own.cells for own in records), strict=True)]
+            return Sheet("demand", [(at, list(map(plain_value, row))) for at, row in enumerate(rows)])
+        return given
 
     def table(self, document: Mapping[str, Any], headers: Headers) -> Table:
         products = self.products
         if isinstance(products, Workbook):
-            return products.table(document.get("sheet"), headers)
+            return find_table(products.sheet(products.choose(document.get("sheet"), headers)), headers, self.notes)
         if "sheet" in document:
             raise InputError(f"sheet {document['sheet']!r} was asked for, but the products are not in a workbook")
         if isinstance(products, Table):
             return products
         if isinstance(products, tuple) and products and isinstance(products[0], bytes):
             content, name = products
-            return read_delimited(decode(content, name, document.get("encoding"), self.notes), name, headers)
+            text = decode(content, name, document.get("encoding"), self.notes)
+            return find_table(read_delimited(text, name, headers.score), headers, self.notes)
         if _is_data_frame(products):
             return from_data_frame(products, headers)
         if products is None:
             name = document["parameters"].pop("name", None)
-            return from_records([{"name": name}])
+            return from_records([{} if name is None and "demand" in document else {"name": name}])
         if not isinstance(products, list | tuple):
             raise InputError("products must be a file's name or a list of [[products]] tables")
         return from_records(products)
+
+    def tell_unread_sheets(self) -> None:
+        if isinstance(self.products, Workbook) and (names := self.products.unread_tables()):
+            self.notes.append(
+                f"{self.products.source}: other sheets hold tables, and are not read: {listed(names, 10)}. "
+                "--sheet chooses the one with the products."
+            )
 
 
 def _is_absent(cell: Any) -> bool:
@@ -140,11 +172,13 @@ def _reopened(problem: Problem) -> Source:
         else [None if _is_absent(cell) else cell for cell in column.tolist()]
         for column in given.values()
     ]
-    table = Table("the problem", ["name", *given], [list(problem.names), *cells], len(problem.names))
+    columns = [Column(*pair) for pair in zip(("name", *given), (list(problem.names), *cells), strict=True)]
+    table = Table("the problem", columns, len(problem.names), is_typed=True)
     shared = {name: float(problem.given[name][0]) for name in problem.shared}
     document = checked({**problem.settings, "model": problem.model.name, "variant": problem.variant}, [])
     if working := problem.settings.get("working_time"):
         document["calendar"] = {**document["calendar"], "day_start": working.day_start, "holidays": working.holidays}
     if changeovers is not None:
         document["changeovers"] = as_records(changeovers, problem.names)
-    return Source({**document, "parameters": shared}, table, list(problem.sources), list(problem.notes))
+    kept = problem.periods, problem.descriptions, document["constraints"]
+    return Source({**document, "parameters": shared}, table, list(problem.sources), list(problem.notes), *kept)

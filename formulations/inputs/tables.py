@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import zip_longest
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from formulations.core.data import Array
 from formulations.core.errors import InputError
 from formulations.inputs.headers import Headers
-from formulations.inputs.numbers import is_empty
-from formulations.inputs.units import parse_unit
+from formulations.inputs.numbers import as_text
+from formulations.inputs.phrases import Meaning
 
 MOST_PRODUCTS = 2_000_000
 MOST_COLUMNS = 1_000
@@ -27,45 +29,106 @@ def column_letter(position: int) -> str:
 
 @dataclass
 class Sheet:
-    """The rows of a file that are not empty, with their numbers. A workbook's have no `separator`."""
+    """The rows of a file that are not empty, with their numbers. A workbook's have no `separator`.
+
+    `merged` has the first and last column of each cell that is merged across a row. One that is `turned`
+    has the file's columns as its rows. `shows_formats` is false where 5% cannot be told from 0.05.
+    """
 
     source: str
     rows: Sequence[Row]
     separator: str = ""
+    merged: Mapping[int, list[tuple[int, int]]] = field(default_factory=dict)
+    hidden_rows: Collection[int] = ()
+    hidden_columns: Collection[int] = ()
+    turned: bool = False
+    shows_formats: bool = True
 
     @property
     def doubtful(self) -> str:
         """The marks that may group digits or begin decimals."""
         return ".," if self.separator == ";" else ","
 
-    def place(self, row: int, column: int | None = None) -> str:
-        return f"{self.source}, row {row}" + ("" if column is None else f", column {column_letter(column)}")
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        if self.turned:
+            row, column = None if column is None else column + 1, None if row is None else row - 1
+        parts = self.source, row is not None and f"row {row}", column is not None and f"column {column_letter(column)}"
+        return ", ".join(filter(None, parts))
+
+
+class Role(Enum):
+    """What becomes of a column. A spare one is left to extensions, if it holds numbers."""
+
+    READ, SPARE, UNUSED, IGNORED, NAMES, DESCRIPTIONS, UNITS = range(7)
+
+
+@dataclass(eq=False)
+class Column:
+    """The steps of reading fill in its `meaning`, its `role`, and a `remark` on how it was read."""
+
+    header: str
+    cells: Any
+    position: int = 0
+    meaning: Meaning = Meaning("", known=False)
+    role: Role = Role.SPARE
+    remark: str = ""
 
 
 @dataclass
 class Table:
-    """`rows` and `positions` give a cell's place in its file. A table that is no file has neither."""
+    """`sheet` and `rows` give a cell's place in its file. A table that is no file has neither.
+
+    `captions` are the titles and notes around it, and `skipped` the rows that are no products: (row, why, text).
+    In one that `is_typed` into a problem file, a plain key means only what it says.
+    """
 
     source: str
-    headers: list[str]
-    columns: list[Any]
+    columns: list[Column]
     count: int
+    sheet: Sheet | None = None
     rows: Sequence[int] = ()
-    positions: Sequence[int] = ()
-    separator: str = ""
+    is_typed: bool = False
+    captions: list[tuple[int, str]] = field(default_factory=list)
+    skipped: list[tuple[int, str, str]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        refuse_too_many(self.source, self.count, len(self.headers))
+        refuse_too_many(self.source, self.count, len(self.columns))
         if not self.count:
             raise InputError(f"{self.source}: there is no product")
 
-    def place(self, column: int | None = None, product: int | None = None) -> str:
-        if not self.rows:
-            return "" if column is None or product is not None else f"column {self.headers[column]!r}"
-        parts = [self.source] + ([] if product is None else [f"row {self.rows[product]}"])
-        if column is not None:
-            parts.append(f"column {column_letter(self.positions[column])}")
-        return ", ".join(parts)
+    def place(self, column: Column | None = None, product: int | None = None) -> str:
+        if not self.sheet:
+            return "" if column is None or product is not None else f"column {column.header!r}"
+        return self.sheet.place(None if product is None else self.rows[product], column.position if column else None)
+
+    def title(self, column: Column) -> str:
+        """A column's place and header."""
+        return f"{self.place(column)} ({column.header})" if self.sheet else self.place(column)
+
+    def having(self, *roles: Role) -> list[Column]:
+        return [column for column in self.columns if column.role in roles]
+
+    def giving(self, name: str) -> list[Column]:
+        return [column for column in self.having(Role.READ) if column.meaning.name == name]
+
+    def text(self, product: int) -> str:
+        return " ".join(filter(None, (as_text(column.cells[product]) for column in self.columns)))
+
+    def drop(self, reasons: Mapping[int, str], labels: Sequence[str] | None = None) -> Array:
+        """Take rows out, and return which ones stay."""
+        stays = np.ones(self.count, dtype=bool)
+        stays[list(reasons)] = False
+        for product, reason in reasons.items():
+            row = self.rows[product] if self.sheet else product + 1
+            self.skipped.append((row, reason, self.text(product) if labels is None else labels[product]))
+        if reasons:
+            marks = stays.tolist()
+            for column in self.columns:
+                cells = column.cells
+                column.cells = cells[stays] if isinstance(cells, np.ndarray) else tuple(compress(cells, marks))
+            self.rows, self.count = list(compress(self.rows, marks)), sum(marks)
+            self.__post_init__()
+        return stays
 
 
 def refuse_too_many(source: str, products: int, columns: int) -> None:
@@ -86,8 +149,8 @@ def from_records(records: Sequence[Any]) -> Table:
         raise InputError(f"products: entry {wrong[0] + 1} must be a table of names and values")
     keys = list(dict.fromkeys(key for record in records for key in record))
     refuse_too_many("products", 0, len(keys))
-    columns = [[_tidy(record.get(key)) for record in records] for key in keys]
-    return Table("products", [str(key) for key in keys], columns, len(records))
+    columns = [Column(str(key), [_tidy(record.get(key)) for record in records]) for key in keys]
+    return Table("products", columns, len(records), is_typed=True)
 
 
 def from_data_frame(frame: Any, headers: Headers) -> Table:
@@ -105,51 +168,4 @@ def from_data_frame(frame: Any, headers: Headers) -> Table:
             return column.to_numpy()
         return [_tidy(cell) for cell in column.astype(object).where(column.notna(), None).tolist()]
 
-    return Table("the DataFrame", titles, [cells(column) for column in series], len(frame))
-
-
-def find_header(rows: Sequence[Row], headers: Headers) -> tuple[int, int]:
-    """The score and the position of the first row that names the most."""
-    scores = [headers.score(cells) for _, cells in rows[:HEADER_ROWS]]
-    return (max(scores), scores.index(max(scores))) if scores else (0, 0)
-
-
-def _refuse_units_above(source: str, above: Row, titles: Sequence[Any], headers: Headers) -> None:
-    """A row of units must not pass for a title."""
-    for position, (cell, title) in enumerate(zip(above[1], titles, strict=False)):
-        parameter = headers.model.parameters.get(headers.meaning(str(title)).name)
-        unit = parse_unit(cell[:100] if isinstance(cell, str) else "")
-        if parameter and (unit.percent or unit.powers()["time"]) and not unit.fault(parameter.unit):
-            raise InputError(
-                f"{source}, row {above[0]}, column {column_letter(position)}: a unit stands above the header; "
-                f"put it into the header, as in {title} ({cell.strip('()[]')})"
-            )
-
-
-def from_rows(source: str, rows: Sequence[Row], headers: Headers, separator: str = "") -> Table:
-    """From numbered rows that are not empty, of which those above the header are a title."""
-    score, start = find_header(rows, headers)
-    if not score:
-        required = [name for name, parameter in headers.model.parameters.items() if parameter.default is None]
-        cause = f"no row names the columns; {headers.model.name} needs {', '.join(required)}" if rows else "is empty"
-        raise InputError(f"{source}: {cause}")
-    titles, body = rows[start][1], rows[start + 1 :]
-    refuse_too_many(source, len(body), max(len(cells) for _, cells in rows))
-    if start and rows[start - 1][0] == rows[start][0] - 1:
-        _refuse_units_above(source, rows[start - 1], titles, headers)
-    blank = "" if separator else None
-    columns = list(zip_longest(*(cells for _, cells in body), fillvalue=blank))
-    kept = [
-        (position, "" if title is None else str(title), cells or (blank,) * len(body))
-        for position, (title, cells) in enumerate(zip_longest(titles, columns))
-        if not is_empty(title) or not all(map(is_empty, cells or ()))
-    ]
-    return Table(
-        source,
-        [title for _, title, _ in kept],
-        [cells for _, _, cells in kept],
-        len(body),
-        [number for number, _ in body],
-        [position for position, _, _ in kept],
-        separator,
-    )
+    return Table("the DataFrame", [Column(*pair) for pair in zip(titles, map(cells, series), strict=True)], len(frame))

@@ -12,36 +12,41 @@ from typing import Any
 
 from formulations.core.errors import suggest
 from formulations.core.parameters import unit_powers
+from formulations.inputs.vocabulary import ADJECTIVES, COUNTED, CURRENCIES, ITEMS, PERCENTS, SCALES, TIMES
 
-
-def _spellings(**names: str) -> dict[str, str]:
-    return {
-        word + plural: name
-        for name, words in names.items()
-        for word in (name, *words.split())
-        for plural in ("", "s")[: 1 + (len(word) > 1)]
-    }
-
-
-TIMES = _spellings(
-    second="s sec", minute="min", hour="h hr", shift="", day="d workday", week="w wk", month="mo mth",
-    quarter="qtr", year="y yr a annum",
-)  # fmt: skip
-# "unit" stands for whatever the plant counts in. Any two of the others contradict each other.
-ITEMS = _spellings(
-    unit="u qty", piece="pc pce item each ea part stk", kg="kilo kilogram", g="gram", tonne="t ton", lb="pound",
-    litre="l liter", metre="meter", box="boxe", case="", pallet="", bottle="", roll="", bag="",
-)  # fmt: skip
-CURRENCIES = {
-    **dict(zip("$€£¥₹₩₽₺", "$€£¥₹₩₽₺", strict=True)),
-    **{"usd": "$", "dollar": "$", "dollars": "$", "eur": "€", "euro": "€", "euros": "€", "gbp": "£"},
-    **{"jpy": "¥", "cny": "¥", "inr": "₹", "rs": "₹", "cad": "$", "aud": "$", "money": "money"},
-    **{code: code.upper() for code in ("chf", "sek", "nok", "dkk", "kr", "pln", "zł", "czk", "brl", "mxn")},
-}
-COUNTED = {"setup", "changeover", "run", "lot", "batch", "order", "cycle", "period", "fraction", "share", "1"}
 ROUND_THE_CLOCK = {"hours_per_shift": 8.0, "hours_per_day": 24.0, "days_per_week": 7.0, "days_per_year": 365.0}
 CALENDAR_LIMITS = {**ROUND_THE_CLOCK, "hours_per_shift": 24.0, "days_per_year": 366.0, "weeks_per_year": 53.0}
 CALENDAR_DATES = ("day_start", "holidays")
+KINDS = ("time", {**TIMES, "calendarday": "calendar day"}), ("unit", ITEMS), ("money", CURRENCIES)
+TIME_WORDS = "|".join(TIMES)
+LONG_TIME_WORDS = "|".join(word for word in TIMES if len(word) > 1)
+THOUSANDS = r"(?<![\d,.])(?:['’]|\b|(?<=x))(?:1[,.' ]?)?000(?:['’]?s)?(?![\d,.]\d|\w)"
+REWORDINGS = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"_", " "),
+        (r"\bp\.? ?a\b\.?", "/year"),
+        (r"\bper ?cent\b", "%"),
+        (r"\b[pu]ph\b", "unit/hour"),
+        (r"\bcalendar days?\b", "calendarday"),
+        (r"\bunit\(s\)", "unit"),
+        (r"\bof (the )?((unit|item|standard|stock|inventory) )?(cost|value|price|output|production)\b", ""),
+        (r"1([,.' ]?000){2}\b", " million "),
+        (THOUSANDS, " thousand "),
+        (r"(\bx|×) *(?=thousand|million|100)", ""),
+        (r"\b(?:k(?=eur|usd|gbp|chf|pcs?\b|units)|t(?=eur\b|€))", "thousand "),
+        (r"\b(?:last|past|next|trailing) (\d+) ?m\b|^ *(12) ?m *$", r"/\1\2 months"),
+        (r"(?:\b(?:last|past|next|trailing) |^ *)(?!10{2})(\d+) ?(?=day|week|month)", r"/\1 "),
+        (r"\b(?:last|this|next|prior) (?=year|month|week|quarter)", "/"),
+    )
+]
+CHANGES_A_NUMBER = re.compile(
+    rf"(?:(?:\bper |/ ?)(?:(?:{LONG_TIME_WORDS}|h|100|hundred|thousand|1[,.]?000)\b)|\bp\.a\."
+    rf"|\bin (?:{LONG_TIME_WORDS})\b"
+    rf"|\b(?:{'|'.join(word for word in (*ADJECTIVES, *SCALES) if len(word) > 2)})\b"
+    rf"|(?:(?<=in )|(?<=[(x$€£])|(?<=x )|(?=['’0])){THOUSANDS}|\b(?:last|past|next|trailing) \d+ (?:day|week|month)s"
+    r"|\bk ?(?:[$€£]|(?:eur|usd|gbp|pcs|units)\b)|[$€£]k\b|\bteur\b)"
+)
 TOKEN = re.compile(r"(?P<word>[^\W\d_²]+\d*|\d+|[^\w\s.()*·_-])(?P<square>²|\^2)?")
 
 
@@ -52,12 +57,17 @@ class Unit:
     words: tuple[tuple[str, str, int], ...] = ()
     percent: bool = False
     unknown: tuple[str, ...] = ()
+    scale: float = 1.0
 
     def powers(self) -> Counter[str]:
         found: Counter[str] = Counter()
         for kind, _, power in self.words:
             found[kind] += power
         return found
+
+    @property
+    def has_time(self) -> bool:
+        return any(kind == "time" != name for kind, name, _ in self.words)
 
     def fault(self, expected: str) -> str:
         """Why this cannot be the unit of something that is declared in `expected`. A part may be left out."""
@@ -67,6 +77,10 @@ class Unit:
         if self.percent and (wanted["money"] or wanted["unit"] or wanted["time"] > 0):
             hint = "; give a share of unit cost as carrying_rate" if expected == "money/unit/time" else ""
             return f"a percentage cannot be converted to {expected}{hint}"
+        if self.scale != 1 and not (
+            self.percent or wanted["money"] or wanted["unit"] or self.scale < 1 and wanted["time"] < 0
+        ):
+            return f"a multiple cannot be converted to {expected or 'a plain number'}"
         # A deviation is said to be `per week`, though it grows with the root of time.
         if any(power != math.floor(wanted[kind]) for kind, power in own.items()):
             return f"its unit cannot be converted to {expected or 'a plain number'}"
@@ -75,25 +89,32 @@ class Unit:
 
 @cache
 def parse_unit(text: str) -> Unit:
-    """Read `min`, `/day`, `pcs per hour`, `$/unit/year` or `% p.a.`."""
-    text = re.sub(r"\bp\.? ?a\b\.?", "/year", text.lower())
-    words, unknown, sign, percent = [], [], 1, False
+    """Read `min`, `/day`, `k pcs per hour`, `$/100 pcs/year` or `% of cost p.a.`."""
+    text = text.lower()
+    for pattern, plain in REWORDINGS:
+        text = pattern.sub(plain, text)
+    words, unknown, sign, percent, scale = [], [], 1, False, 1.0
     for token in TOKEN.finditer(text):
         word, power = token["word"], sign * (2 if token["square"] else 1)
-        kinds = [
-            (kind, names[word])
-            for kind, names in (("time", TIMES), ("unit", ITEMS), ("money", CURRENCIES))
-            if word in names
-        ]
-        if word in ("/", "per"):
+        kinds = [(kind, names[word]) for kind, names in KINDS if word in names]
+        if word in ("/", "per", "pro", "je"):
             sign = -1
-        elif word in ("%", "percent", "pct"):
-            percent = True
+        elif word in PERCENTS:
+            percent, scale = True, scale * PERCENTS[word]
+        elif word in ADJECTIVES:
+            words.append(("time", ADJECTIVES[word], -1))
         elif kinds or word == "time":
             words.append((*(kinds or [("time", "time")])[0], power))
-        elif word not in ("in", "and", "working", ",") and (word not in COUNTED or (word == "1" and sign < 0)):
+        elif word in SCALES or re.fullmatch(r"[1-9]\d{0,2}0{0,4}" if sign < 0 else r"10{2,9}", word):
+            scale *= SCALES.get(word) or float(word) if sign > 0 else 1 / (SCALES.get(word) or float(word))
+        elif word not in ("in", "and", "of", "working", ",") and word not in COUNTED:
             unknown.append(word)
-    return Unit(tuple(words), percent, tuple(unknown))
+    return Unit(tuple(words), percent, tuple(unknown), scale)
+
+
+def unit_words(text: str) -> list[str]:
+    """The words in free text that change a number: `thousands`, `monthly`, `per week`, `in minutes`."""
+    return [found[0] for found in CHANGES_A_NUMBER.finditer(text.lower())]
 
 
 def read_calendar(entries: Mapping[str, Any], faults: list[str]) -> dict[str, float]:
@@ -128,6 +149,10 @@ class Converter:
     def __post_init__(self) -> None:
         self.is_stated = self.time_unit is not None
 
+    def aside(self) -> Converter:
+        """One for values that must not decide the problem's units, or be blamed for them."""
+        return Converter(self.time_unit, self.calendar)
+
     def filled_calendar(self) -> dict[str, float]:
         given = dict(self.calendar)
         if "weeks_per_year" in given and "days_per_year" in given:
@@ -145,7 +170,11 @@ class Converter:
         year = day * calendar["days_per_year"]
         return {
             **{"second": 1 / 3600, "minute": 1 / 60, "hour": 1.0, "shift": calendar["hours_per_shift"]},
-            **{"day": day, "week": day * calendar["days_per_week"]},
+            **{
+                "day": day,
+                "week": day * calendar["days_per_week"],
+                "calendar day": day * calendar["days_per_week"] / 7,
+            },
             **{"month": year / 12, "quarter": year / 4, "year": year},
         }[name]
 
@@ -156,7 +185,11 @@ class Converter:
         """
         if expected is not None and (fault := unit.fault(expected)):
             raise ValueError(fault)
-        factor = 0.01 if unit.percent else 1.0
+        factor = (0.01 if unit.percent else 1.0) * unit.scale
+        if expected is None and unit.scale != 1:
+            factor = 1.0  # the user's constraints count in the column's own thousands
+        elif expected and unit.scale < 1 and unit_powers(expected)["time"] % 1:
+            factor = math.sqrt(factor)
         for kind, name, power in unit.words:
             if name == kind or (kind != "time" and expected is None):
                 continue
@@ -165,7 +198,7 @@ class Converter:
                 self.time_unit = self.time_unit or name
                 is_root = expected is not None and unit_powers(expected)["time"] % 1
                 factor *= (self.hours(name) / self.hours(self.time_unit)) ** (power / 2 if is_root else power)
-        if expected and unit_powers(expected)["time"] and not any(name in TIMES for _, name, _ in unit.words):
+        if expected and unit_powers(expected)["time"] and not unit.has_time:
             self.without_unit = self.without_unit or place
         return factor
 

@@ -1,194 +1,127 @@
-"""Excel workbooks."""
+"""A workbook of any kind: which sheet holds the products, and what the others hold."""
 
 from __future__ import annotations
 
-import datetime
 import io
-import re
 import warnings
 import zipfile
-from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
-from itertools import islice
 from typing import Any
 
 from formulations.core.errors import InputError, suggest
-from formulations.inputs.headers import Headers
-from formulations.inputs.numbers import Formatted, Unreadable, is_empty
-from formulations.inputs.tables import HEADER_ROWS, Row, Sheet, Table, find_header, from_rows, refuse_too_many
+from formulations.inputs.headers import Headers, own_name
+from formulations.inputs.layout import find_header
+from formulations.inputs.numbers import as_text, is_empty, is_number
+from formulations.inputs.tables import HEADER_ROWS, Sheet
 from formulations.inputs.text import MEGABYTE
+from formulations.inputs.xls_ods import CalamineBook
+from formulations.inputs.xlsx import ExcelBook
 
+ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MOST_INFLATED_BYTES = 1024 * MEGABYTE
 # Real sheets shrink by a factor of 5 to 30. Small ones are let through at any ratio.
 MOST_INFLATION, SMALL = 100, 16 * MEGABYTE
-SETTINGS_SHEET, PRODUCTS_SHEET = "Settings", "Products"
-UNSAVED = Unreadable("is a formula with no saved value; open the workbook in a spreadsheet program and save it")
-
-
-MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
-# In a number format: quoted text, an escaped sign, a currency in brackets, and what shows nothing.
-SHOWN = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|([$€£¥])|[_*].|\[[^\]]*\]')
-
-
-def _formatted(value: float, number_format: str) -> float:
-    positive = number_format.split(";")[0]
-    digits = SHOWN.sub("", positive)
-    is_percentage = "%" in digits
-    unit = "%" * is_percentage + "".join(text for found in SHOWN.findall(positive) for text in found).strip()
-    is_padded = isinstance(value, int) and re.fullmatch("00+", digits)
-    if not (unit or is_padded):
-        return value
-    shown = Formatted(100 * value if is_percentage else value)
-    shown.unit, shown.text = unit, f"{value:0{len(digits)}d}" if is_padded else ""
-    return shown
-
-
-def _value(cell: Any) -> Any:
-    value = cell.value
-    if isinstance(value, str):
-        return value.strip()
-    if isinstance(value, datetime.time):
-        return value.isoformat()
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    if isinstance(value, datetime.datetime):
-        return value.isoformat().removesuffix("T00:00:00")
-    if isinstance(value, bool) or not isinstance(value, int | float) or not cell.has_style:
-        return value
-    return _formatted(value, cell.number_format)
+MOST_SHEETS = 200
+# The sheets that are known by their names.
+SHEETS = {
+    "products": ("products",),
+    "settings": ("settings",),
+    "changeovers": ("changeovers", "changeover", "changeover matrix"),
+    "demand": ("forecast", "demand"),
+}
 
 
 class Workbook:
+    """`visible` tells of each sheet whether it shows, and `unread` are those that nothing has asked for."""
+
     def __init__(self, content: bytes, source: str) -> None:
-        self.content, self.source = content, source
-        with self._reading(), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        self.source = source
+        with self._reading():
+            parts = self._parts(content) if content.startswith(ZIP) else []
+            if parts and {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(parts):
+                raise InputError(f"{source}: is no workbook; save it as .xlsx or as CSV")
+            self._book = (ExcelBook if "xl/workbook.xml" in parts else CalamineBook)(content, source)
+            self.visible = self._book.visible()
+        if not self.visible:
+            raise InputError(f"{source}: has no sheet with cells")
+        self.unread = list(self.visible)[:MOST_SHEETS]
+
+    def _parts(self, content: bytes) -> list[str]:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
             inflated = sum(entry.file_size for entry in archive.infolist())
             if inflated > min(MOST_INFLATED_BYTES, max(SMALL, MOST_INFLATION * len(content))):
                 raise InputError(
-                    f"{source}: would inflate to {inflated // MEGABYTE} MB; the limit is {MOST_INFLATION} times "
+                    f"{self.source}: would inflate to {inflated // MEGABYTE} MB; the limit is {MOST_INFLATION} times "
                     f"its size, and at most {MOST_INFLATED_BYTES // MEGABYTE} MB"
                 )
-            if "xl/workbook.xml" not in archive.namelist():
-                raise InputError(f"{source}: is no Excel workbook; save it as .xlsx or as CSV")
-            self._awaits_calculation = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
-            self._book = self._open(saved_values=False)
+            return archive.namelist()
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
             with warnings.catch_warnings(action="ignore"):
                 yield
-        except InputError:
+        except (InputError, KeyboardInterrupt, MemoryError):
             raise
-        except Exception as error:  # a damaged archive can fail in any of several libraries
-            raise InputError(f"{self.source}: the workbook is damaged ({type(error).__name__}: {error})") from None
+        except BaseException as error:  # any of several libraries can fail, and a panic in Rust is no Exception
+            raise InputError(
+                f"{self.source}: the workbook is damaged or has a password ({type(error).__name__}: {error}); "
+                "save it as a plain .xlsx"
+            ) from None
 
-    def _open(self, saved_values: bool) -> Any:
-        from openpyxl import load_workbook
-
-        return load_workbook(io.BytesIO(self.content), read_only=True, data_only=saved_values, keep_links=False)
-
-    @cached_property
-    def _saved(self) -> Any:
-        return self._open(saved_values=True)
-
-    def _cells(self, book: Any, sheet: str) -> Iterator[tuple[int, Any]]:
-        book[sheet].reset_dimensions()  # programs often state them wrongly
-        for number, cells in enumerate(book[sheet].iter_rows(), start=1):
-            refuse_too_many(self.source, number, 0)
-            if cells:
-                yield number, cells
-
-    def rows(self, sheet: str, most: int | None = None) -> list[Row]:
-        found: dict[int, list[Any]] = {}
-        formulas: dict[int, list[int]] = {}
+    def _top(self, name: str, rows: int = HEADER_ROWS) -> Sheet:
         with self._reading():
-            for number, cells in self._cells(self._book, sheet):
-                values = [_value(cell) for cell in cells]
-                while values and is_empty(values[-1]):
-                    values.pop()
-                refuse_too_many(self.source, 0, len(values))
-                if values:
-                    found[number] = values
-                if positions := [position for position, cell in enumerate(cells) if cell.data_type == "f"]:
-                    formulas[number] = positions
-                if len(found) == most:
-                    break
-            if formulas:
-                self._put_in_saved_values(sheet, found, formulas)
-            if most is None:
-                self._fill_merged_cells(sheet, found)
-        return [(number, values) for number, values in found.items() if not all(map(is_empty, values))]
+            return self._book.sheet(name, rows)
 
-    def _put_in_saved_values(self, sheet: str, found: dict[int, list[Any]], formulas: dict[int, list[int]]) -> None:
-        last = max(formulas)
-        for number, cells in self._cells(self._saved, sheet):
-            for position in formulas.get(number, ()):
-                cell = cells[position]
-                found[number][position] = UNSAVED if cell.value is None and cell.data_type == "n" else _value(cell)
-            if number >= last:
-                break
-        # Some programs store 0 for every formula, and leave the calculation to Excel.
-        places = [(number, position) for number, positions in formulas.items() for position in positions]
-        if self._awaits_calculation and all(found[number][position] == 0 for number, position in places):
-            for number, position in places:
-                found[number][position] = UNSAVED
+    def sheet(self, name: str) -> Sheet:
+        self.unread = [own for own in self.unread if own != name]
+        with self._reading():
+            return self._book.sheet(name, None)
 
-    def _fill_merged_cells(self, sheet: str, found: dict[int, list[Any]]) -> None:
-        """A cell that is merged down over several rows shows its value for each of them."""
-        from openpyxl.utils import column_index_from_string
-
-        numbers, tail = list(found), b""
-        with (
-            zipfile.ZipFile(io.BytesIO(self.content)) as archive,
-            archive.open(self._book[sheet]._worksheet_path) as part,
-        ):
-            while chunk := part.read(MEGABYTE):
-                for letters, top, bottom in MERGED.findall(tail + chunk):
-                    position, first = column_index_from_string(letters.decode()) - 1, found.get(int(top), [])
-                    below = numbers[bisect_right(numbers, int(top)) : bisect_right(numbers, int(bottom))]
-                    for number in below if position < len(first) else ():
-                        found[number] += [None] * (position + 1 - len(found[number]))
-                        found[number][position] = first[position]
-                tail = chunk[-64:]
+    def named(self, kind: str) -> str | None:
+        return next((name for name in self.unread if name.strip().lower() in SHEETS[kind]), None)
 
     def settings(self) -> dict[str, Any]:
-        """The name-value pairs of a template's sheet of settings."""
-        rows = self.rows(SETTINGS_SHEET, 200) if SETTINGS_SHEET in self._book.sheetnames else []
-        if not rows or list(rows[0][1][:2]) != ["setting", "value"]:
+        """The name-value pairs of a sheet of settings. Holidays may take several rows or cells."""
+        name = self.named("settings")
+        rows = [cells for _, cells in self._top(name, 500).rows if len(cells) > 1] if name else []
+        keys = [own_name(as_text(cells[0])) for cells in rows]
+        if not rows or (list(rows[0][:2]) != ["setting", "value"] and {"model", "time_unit"}.isdisjoint(keys)):
             return {}
-        return {str(cells[0]): cells[1] for _, cells in rows[1:] if len(cells) > 1 and not is_empty(cells[1])}
+        self.unread = [own for own in self.unread if own not in (name, "Guide")]
+        entries: dict[str, Any] = {}
+        for key, cells in zip(keys, rows, strict=True):
+            if key in ("holiday", "holidays"):
+                days = [cells[1], *filter(is_number, cells[2:])]
+                entries["holidays"] = " ".join([entries.get("holidays", ""), *map(as_text, days)])
+            elif not is_empty(cells[1]) and as_text(cells[1]).lower() != "value":
+                entries[as_text(cells[0])] = cells[1]
+        return entries
 
-    def sheet(self, *names: str, or_first: bool = False) -> Sheet | None:
-        """The sheet with one of these names."""
-        titles = [own.title for own in self._book.worksheets]
-        found = [title for title in titles if title.strip().lower() in names] or titles[: int(or_first)]
-        return Sheet(f"{self.source}, sheet {found[0]}", self.rows(found[0])) if found else None
-
-    def _choose(self, sheet: str | None, headers: Headers) -> str:
-        names = [own.title for own in self._book.worksheets]
+    def choose(self, sheet: str | None, headers: Headers) -> str:
+        """The sheet that was asked for, the one called Products, or the one whose header names the most."""
         if sheet is not None:
-            matches = [name for name in names if name.strip().lower() == sheet.strip().lower()]
+            matches = [name for name in self.visible if name.strip().lower() == sheet.strip().lower()]
             if not matches:
-                raise InputError(f"{self.source}: has no sheet {sheet!r}{suggest(sheet, names)}")
+                raise InputError(f"{self.source}: has no sheet {sheet!r}{suggest(sheet, self.visible)}")
             return matches[0]
-        visible = [name for name in names if self._book[name].sheet_state == "visible"] or names
-        if len(visible) == 1 or PRODUCTS_SHEET in visible:
-            return PRODUCTS_SHEET if PRODUCTS_SHEET in visible else visible[0]
-        visible = [name for name in visible if name.lower() != "changeovers"]
-        scores = {name: find_header(self.rows(name, HEADER_ROWS), headers)[0] for name in islice(visible, 200)}
-        tables = [name for name, score in scores.items() if score >= 2] or [max(scores, key=scores.__getitem__)]
-        if len(tables) > 1:
+        names = [name for name in self.unread if self.visible[name]] or list(self.visible)
+        if len(names) == 1 or self.named("products") in names:
+            return names[0] if len(names) == 1 else str(self.named("products"))
+        scores = {name: find_header(self._top(name).rows, headers)[0] for name in names}
+        others = {name: score for name, score in scores.items() if name not in map(self.named, SHEETS) and score >= 2}
+        scores = others or scores
+        best = [name for name, score in scores.items() if score == max(scores.values())]
+        if len(best) > 1 and scores[best[0]] >= 2:
             raise InputError(
-                f"{self.source}: several sheets hold products ({', '.join(tables)}); choose one with --sheet"
+                f"{self.source}: several sheets hold products ({', '.join(best)}); choose one with --sheet"
             )
-        return tables[0]
+        return best[0]
 
-    def table(self, sheet: str | None, headers: Headers) -> Table:
-        if not self._book.worksheets:
-            raise InputError(f"{self.source}: has no sheet with cells")
-        chosen = self._choose(sheet, headers)
-        return from_rows(f"{self.source}, sheet {chosen}", self.rows(chosen), headers)
+    def unread_tables(self) -> list[str]:
+        def is_table(name: str) -> bool:
+            wide = [cells for _, cells in self._top(name).rows if sum(not is_empty(cell) for cell in cells) > 1]
+            return len(wide) > 1 and any(is_number(cell) for cells in wide for cell in cells)
+
+        return list(filter(is_table, self.unread))

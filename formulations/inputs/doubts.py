@@ -1,0 +1,142 @@
+"""Warnings about what was read as written, but may not be what was meant."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from formulations.core.data import Array
+from formulations.core.errors import near_miss
+from formulations.inputs.context import Context, listed
+from formulations.inputs.numbers import as_text, filled
+from formulations.inputs.phrases import squashed
+from formulations.inputs.tables import Column, Role, Table
+from formulations.inputs.units import parse_unit
+from formulations.inputs.vocabulary import DOUBTFUL, INDIRECT, NEEDS, RIVALS
+
+
+def _blank_cells(table: Table, spread: Mapping[str, Array], context: Context) -> None:
+    for name, column in context.origins.items():
+        parameter = context.headers.model.parameters.get(name)
+        if not parameter or parameter.plant_wide or name in context.forced:
+            continue
+        values, is_stated = context.given[name], spread.get(name, np.False_)
+        blank = ~filled(column.cells) & ((values != values) | is_stated)
+        for rival in (
+            own for group in RIVALS if name in group for own in group if own != name and own in context.given
+        ):
+            blank &= context.given[rival] != context.given[rival]
+        if blank.any() and (parameter.default is not None or name in context.stated):
+            taken = (
+                "the value under [parameters]" if name in context.stated else f"its default ({parameter.default_text})"
+            )
+            products = listed([context.names[at] for at in np.flatnonzero(blank)])
+            context.notes.append(f"{table.title(column)}: {name} is blank for {products}, and takes {taken}.")
+
+
+def _hidden_cells(table: Table, context: Context) -> None:
+    sheet = table.sheet
+    if not sheet:
+        return
+    hidden = set(sheet.hidden_rows)
+    if rows := [
+        f"{row} ({name})"
+        for row, name in zip(table.rows if hidden else (), context.names, strict=False)
+        if row in hidden
+    ]:
+        context.notes.append(f"{table.source}: hidden or filtered rows are planned like any other: row {listed(rows)}.")
+    if columns := [column.header for column in table.having(Role.READ) if column.position in sheet.hidden_columns]:
+        context.notes.append(f"{table.source}: hidden columns are read like any other: {listed(columns)}.")
+
+
+def _missing_units(table: Table, context: Context) -> None:
+    converter = context.converter
+    time_unit, others = converter.time_unit, set(converter.seen["time"])
+    for name in sorted(context.unitless & context.given.keys()):
+        column = context.origins.get(name) if name not in context.forced else None
+        is_export = bool(column and not table.is_typed and column.header != name)
+        declared, is_mixed = context.headers.fields[name].unit, bool(others - {time_unit})
+        unit = time_unit or "unit of time of the demand"
+        place = f"{table.title(column)}: " if column else ""
+        cure = f'--column "{name}={column.header} (%s)"' if column and not table.is_typed else f'{name} = "… %s"'
+        if name == "carrying_rate":
+            if time_unit not in (None, "year") or (is_export and (is_mixed or not time_unit)):
+                context.notes.append(
+                    f"{place}carrying_rate names no period, and is read as per {unit}. Such rates are mostly per year; "
+                    f"say so with {cure.replace('%s', 'per year')}" + " and --time-unit." * (not converter.is_stated)
+                )
+        elif column and not table.is_typed and np.any(context.given[name] != 0):
+            if declared == "time" and (is_export or others):
+                context.notes.append(
+                    f"{place}{name} has no unit, and is read in {f'{time_unit}s' if time_unit else f'the {unit}'}. "
+                    f"State its unit in the header, or with {cure.replace('%s', 'days' if name in NEEDS else 'h')}."
+                )
+            elif is_mixed and is_export:
+                context.notes.append(f"{place}{name} names no period, and is read as per {unit}.")
+
+
+def _mixed_currencies(table: Table, context: Context) -> None:
+    for column in table.having(Role.UNUSED):
+        if squashed(column.header) in ("currency", "crcy", "curr", "waers", "währung"):
+            codes = sorted({as_text(cell).upper() for cell in column.cells} - {""})
+            if len({parse_unit(code).words or code for code in codes}) > 1:
+                context.notes.append(f"{table.title(column)}: has {listed(codes)}, but currencies are not converted.")
+
+
+def likely_parameter(column: Column, context: Context) -> str | None:
+    """The parameter that an unread column's header hints at, if nothing gives it."""
+    headers = context.headers
+    names = [
+        found.name
+        for found, *_ in headers.phrases.within(column.header)
+        if found.rank < 2 or found.name == headers.demand
+    ]
+    names = names[:1] + [name for name, words in DOUBTFUL.items() if squashed(column.header) in words]
+    for name in names:
+        target = INDIRECT[name][1] if name in INDIRECT else name
+        group = next((own for own in RIVALS if name in own), (name,))
+        is_wanted = (
+            target in context.given if group == (name,) and name in INDIRECT else context.given.keys().isdisjoint(group)
+        )
+        if target in headers.model.parameters and is_wanted:
+            return name
+    return None
+
+
+def _unread_columns(table: Table, context: Context) -> None:
+    for column in table.having(Role.SPARE, Role.UNUSED) if not table.is_typed else ():
+        name = None if column.remark else likely_parameter(column, context)
+        is_result = column.meaning.name in context.headers.model.quantities
+        if name and name not in NEEDS and not is_result and (column.role is Role.SPARE or name in DOUBTFUL):
+            context.notes.append(
+                f'{table.title(column)} is not read. If it gives {name}, say so with --column "{name}={column.header}".'
+            )
+
+
+def raise_doubts(table: Table, spread: Mapping[str, Array], context: Context) -> None:
+    if table.sheet:
+        _blank_cells(table, spread, context)
+    _hidden_cells(table, context)
+    _missing_units(table, context)
+    _mixed_currencies(table, context)
+    _unread_columns(table, context)
+    rates = context.given.get("carrying_rate")
+    if rates is not None and rates.dtype != object and (highest := np.fmax.reduce(rates)) >= 1:
+        context.notes.append(f"A carrying_rate of {highest:g} means {highest:.0%} of the unit cost. Is a % missing?")
+
+
+def with_hints(faults: list[str], table: Table, context: Context) -> list[str]:
+    """Where a parameter is missing altogether, list the unused columns and show how to map one."""
+    unused = [column for column in table.having(Role.SPARE, Role.UNUSED) if column.header]
+    hinted = list(faults)
+    for name in context.headers.model.parameters.keys() - context.given.keys() if unused else ():
+        numeric = [column.header for column in unused if column.role is Role.SPARE] or [own.header for own in unused]
+        likely = [column.header for column in unused if likely_parameter(column, context) == name]
+        header = next(iter(likely), near_miss(name, numeric) or (numeric[0] if len(numeric) == 1 else "HEADER"))
+        for at in [at for at, fault in enumerate(faults) if f" {name} is missing" in fault][:1]:
+            hinted[at] += (
+                f". Columns not used: {listed([column.header for column in unused], 20)}. "
+                f'If one of them holds it, give --column "{name}={header}"'
+            )
+    return hinted

@@ -1,0 +1,219 @@
+"""Tell the rows of products from totals, notes and frames, and name the products."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from formulations.core.data import Array, NumberedNames
+from formulations.inputs import vocabulary
+from formulations.inputs.context import Context, listed
+from formulations.inputs.headers import NAME
+from formulations.inputs.layout import is_comment, is_rule
+from formulations.inputs.numbers import LISTED_CELLS, Unreadable, as_text, filled, is_empty, is_number, shown
+from formulations.inputs.phrases import MAPPED, squashed
+from formulations.inputs.tables import Column, Role, Table
+
+TOTALS, NOTES = (re.compile(pattern, re.IGNORECASE) for pattern in (vocabulary.TOTALS, vocabulary.NOTES))
+MAYBE_TOTALS = re.compile(
+    r"\b((sub)?totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|ergebnis|result|average|mean)\b|^all\b|^[*Σ]+$",
+    re.I,
+)
+FRAME, NOTE, TOTAL, NO_DEMAND = "a frame or a repeated header", "a note or a heading", "a total", "no demand"
+# Up to this many rows, every one is tested for being the sum of its neighbours.
+FEW_ROWS = 2000
+
+
+def _name_columns(table: Table) -> list[Column]:
+    columns = [column for column in table.having(Role.SPARE) if column.meaning.name == NAME]
+    return sorted(columns, key=lambda column: column.meaning.rank)
+
+
+def _numeric(table: Table, context: Context) -> list[Column]:
+    """The columns of numbers that are read, the demand first."""
+    fields = context.headers.fields
+    columns = [own for own in table.having(Role.READ) if not (own.meaning.known and fields[own.meaning.name].parse)]
+    return sorted(columns, key=lambda column: column.meaning.name != context.headers.demand)
+
+
+def skip_notes(table: Table, context: Context) -> None:
+    """Rows without numbers: frames, repeated headers, headings and notes."""
+    numeric, names = _numeric(table, context), _name_columns(table)
+    if not table.sheet or not table.columns:
+        return
+    required = [name for name, parameter in context.headers.model.parameters.items() if parameter.default is None]
+    needs_numbers = any(
+        own.meaning.name in required and own.meaning.name not in {*context.stated, *context.forced} for own in numeric
+    )
+    header_rows = [[as_text(cell) for cell in cells if not is_empty(cell)] for _, cells in table.sheet.rows]
+    suspects = set(range(max(table.count - 10, 0), table.count))
+    for column in numeric[:1] or table.columns[:1]:
+        cells = enumerate(column.cells)
+        suspects.update(at for at, cell in cells if not (cell[:1].isdigit() if type(cell) is str else is_number(cell)))
+    reasons: dict[int, str] = {}
+    last = table.count - 1
+    for at in sorted(suspects, reverse=True):
+        row = [column.cells[at] for column in table.columns]
+        texts = [text for text in map(as_text, row) if text]
+        values = [column.cells[at] for column in numeric if not is_empty(column.cells[at])]
+        is_marked = bool(texts and NOTES.match(texts[0]) and not TOTALS.fullmatch(texts[0]))
+        is_apart = at == last and at > 0 and table.rows[at] > table.rows[at - 1] + 1
+        if is_rule(row) or texts in header_rows:
+            reasons[at] = FRAME
+        elif any(isinstance(cell, Unreadable) for cell in values):
+            continue
+        elif not values:
+            is_unnamed = bool(names) and is_empty(names[0].cells[at]) and len(texts) == 1
+            if (
+                needs_numbers
+                or is_comment(row)
+                or is_unnamed
+                or (is_marked and " " in texts[0] + " " * texts[0].endswith(":"))
+            ):
+                reasons[at] = NOTE
+        elif 2 * len(values) <= len(numeric) and needs_numbers:
+            has_numbers = any(map(is_number, values))
+            if (is_marked and (at == last or not has_numbers)) or (is_apart and not has_numbers and " " in texts[0]):
+                reasons[at] = NOTE
+        last -= at == last and at in reasons
+    table.captions += [(table.rows[at], table.text(at)) for at in sorted(reasons) if reasons[at] == NOTE]
+    table.drop(reasons)
+
+
+def _labelled_totals(table: Table, numeric: Sequence[Column]) -> Iterator[tuple[int, Column]]:
+    """The cells with a word such as `Total`. The whole column is searched first, which is much quicker."""
+    for column in table.columns:
+        if column in numeric or column.role is Role.UNITS:
+            continue
+        texts = column.cells if table.sheet and table.sheet.separator else list(map(as_text, column.cells))
+        joined = "\n".join(texts).lower()
+        if any(word in joined for word in vocabulary.MAYBE_TOTALS):
+            yield from ((at, column) for at, text in enumerate(texts) if MAYBE_TOTALS.search(text))
+
+
+def _summed(values: Array, at: int, totals: Array, tolerance: float) -> Iterator[Array]:
+    """The runs of products just above or just below a row whose first column it adds up."""
+    for side in (np.arange(at - 1, -1, -1), np.arange(at + 1, len(values))):
+        rows = side[~totals[side]]
+        matches = np.abs(np.cumsum(np.nan_to_num(values[rows])) - values[at]) <= tolerance * values[at]
+        if values[at] > 0 and matches.any():
+            yield rows[: matches.argmax() + 1]
+
+
+def skip_totals(table: Table, context: Context, by_name_only: bool = False) -> None:
+    """A row is a total if its name says so, or if it hints at one or has no name, and adds up other rows."""
+    numeric, names = _numeric(table, context), _name_columns(table)
+    if not table.sheet or not numeric:
+        return
+    named = np.logical_or.reduce([filled(column.cells) for column in names]) if names else np.zeros(table.count, bool)
+    totals, hinted = np.zeros(table.count, dtype=bool), {}
+    for at, column in _labelled_totals(table, numeric):
+        text = as_text(column.cells[at])
+        lacks_name = bool(names) and (not named[at] or is_empty(names[0].cells[at]))
+        if TOTALS.fullmatch(text) and (column in names[:1] or lacks_name or (not names and column is table.columns[0])):
+            totals[at] = True
+        elif column in names or not named[at]:
+            hinted[at] = text
+    unnamed = np.flatnonzero(~filled(names[0].cells)).tolist() if names and named.any() else []
+    suspects = (
+        range(table.count) if table.count <= FEW_ROWS else sorted({*hinted, *unnamed, table.count - 1})[-FEW_ROWS:]
+    )
+    if (table.count <= FEW_ROWS or hinted or unnamed or not names) and not by_name_only:
+        readers = ((context.reader(table, own, None, context.converter.aside()), own) for own in numeric[:6])
+        columns = [reader.column(own.cells, str)[0] for reader, own in readers]
+        values = np.array([own for own in columns if own.dtype != object] or [np.zeros(table.count)])
+        for at in sorted(suspects, key=lambda at: at not in hinted):
+            for rows in _summed(values[0], at, totals, 0.005 if at in hinted else 1e-6) if not totals[at] else ():
+                own = values[:, at]
+                adds_up = np.isclose(np.nansum(values[:, rows], axis=1), own, rtol=1e-6)[own > 0]
+                is_sparse = 2 * np.isnan(own).sum() >= len(own) > 1
+                if at in hinted:
+                    totals[at] |= len(rows) > 1 or adds_up.all() or not named[at]
+                elif at in unnamed:
+                    totals[at] |= rows[0] < at and (len(rows) > 1 or is_sparse) or adds_up.all()
+                elif adds_up.all() and len(rows) > 1 and (len(adds_up) > 2 or is_sparse):
+                    totals[at] = not names and at == table.count - 1 and len(rows) > 2
+                    hinted[at] = as_text(names[0].cells[at]) if names else table.text(at)
+    for at in [at for at, text in hinted.items() if not totals[at]][:3]:
+        context.notes.append(
+            f"{table.place(None, at)}: {shown(hinted[at])} may be a total, but is planned as a product."
+        )
+    table.drop(dict.fromkeys(np.flatnonzero(totals).tolist(), TOTAL))
+
+
+def _texts(column: Column) -> list[str]:
+    return [cell if type(cell) is str else as_text(cell) for cell in column.cells]
+
+
+def read_names(table: Table, context: Context, may_repeat: bool = False) -> None:
+    """The best column of names that tells the products apart, and the descriptions beside it."""
+    candidates = _name_columns(table)
+    context.names = NumberedNames(table.count)
+    if candidates:
+        if len(candidates) > 1 and candidates[0].meaning.rank == candidates[1].meaning.rank:
+            context.faults.append(
+                f"{table.place(candidates[1])}: a duplicate column; {candidates[0].header!r} stands twice"
+            )
+        column, names = candidates[0], _texts(candidates[0])
+        stated = list(filter(None, names)) if len(candidates) > 1 and column.meaning.rank != MAPPED else []
+        for other in candidates[1:] if len(set(stated)) < len(stated) and not may_repeat else ():
+            is_code = "desc" not in squashed(other.header)
+            if is_code and len(set(_texts(other)) - {""}) == table.count:
+                column, names = other, _texts(other)
+                break
+        column.role = Role.NAMES
+        context.names = [name or f"P{at + 1}" for at, name in enumerate(names)] if "" in names else names
+        wrong = [(at, cell) for at, cell in enumerate(column.cells) if isinstance(cell, Unreadable | list | dict)]
+        for at, cell in wrong[:LISTED_CELLS]:
+            cause = cell.cause if isinstance(cell, Unreadable) else "must be text"
+            context.faults.append(f"{table.place(column, at) or f'product {at + 1}'}: the name {cause}")
+    spare = {squashed(column.header): column for column in table.having(Role.SPARE)}
+    best = next((spare[key] for key in map(squashed, vocabulary.DESCRIPTIONS) if key in spare), None)
+    if best := best or next((own for own in candidates[:1] if own.role is Role.SPARE), None):
+        best.role, context.descriptions = Role.DESCRIPTIONS, _texts(best)
+
+
+def leave_out_idle(table: Table, context: Context) -> None:
+    """A product with a demand of 0 has no lot size, where the model needs a steady demand."""
+    name = context.headers.demand
+    demand = context.given.get(name)
+    if (
+        demand is None
+        or demand.dtype == object
+        or name in context.forced
+        or context.headers.fields[name].allowed.holds(0)
+    ):
+        return
+    idle = np.flatnonzero(demand == 0).tolist()
+    if 0 < len(idle) < table.count:
+        context.left_out += [context.names[at] for at in idle]
+        stays = table.drop(dict.fromkeys(idle, NO_DEMAND), context.names)
+        context.names = [name for name, own in zip(context.names, stays, strict=True) if own]
+        context.descriptions = [text for text, own in zip(context.descriptions, stays, strict=False) if own]
+        for columns in (context.given, context.unreadable):
+            columns.update({key: column[stays] for key, column in columns.items()})
+
+
+def refuse_duplicates(table: Table, context: Context) -> None:
+    names, first = context.names, {}  # type: ignore[var-annotated]
+    for column in (
+        table.having(Role.NAMES) if not isinstance(names, NumberedNames) and len(set(names)) < len(names) else ()
+    ):
+        repeats = [(at, first[name]) for at, name in enumerate(names) if first.setdefault(name, at) != at]
+        is_long = any(squashed(own.header) in vocabulary.FORECAST_PERIODS for own in table.columns)
+        for at, earlier in repeats[:LISTED_CELLS]:
+            here = table.place(column, at) or f"product number {at + 1}"
+            there = table.place(None, earlier).rpartition(", ")[2] or f"number {earlier + 1}"
+            hint = ". Rows of product, period and quantity go into a file of their own, for --demand" * is_long
+            context.faults.append(f"{here}: a duplicate product; {shown(names[at])} is also the name of {there}{hint}")
+
+
+def tell_skipped(table: Table, context: Context) -> None:
+    word = "column" if table.sheet and table.sheet.turned else "row"
+    for reason in (TOTAL, NOTE):
+        if rows := [f"{word} {row} ({shown(text)})" for row, why, text in sorted(table.skipped) if why == reason]:
+            context.notes.append(f"{table.source}: skipped as {reason}: {listed(rows)}.")
+    if context.left_out:
+        context.notes.append(f"Left out of the plan, having no demand: {listed(context.left_out, 10)}.")
