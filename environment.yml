@@ -18,6 +18,7 @@ dependencies:
   - pandas>=2.2
   - pyomo>=6.11
   - pyscipopt>=6.0
+  - python-calamine>=0.4
   - scipy>=1.13
   - tqdm>=4.66
   - pip

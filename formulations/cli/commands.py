@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import formulations
-from formulations.cli import catalogue, options
+from formulations.cli import catalogue, options, reading
 from formulations.cli.printing import complain, deliver, standard_output_kept_clean
 from formulations.core.errors import near_miss
 
@@ -36,7 +36,7 @@ class _SolveByDefault(click.Group):
 def epq() -> None:
     """How much to make, and how often, when some of it is defective.
 
-    FILE is a problem (.toml, .json), a table of products (.csv, .tsv, .xlsx) with --model, or a bundled
+    FILE is a problem (.toml, .json), a table of products (.csv, .tsv, .xlsx, .xls, .ods) with --model, or a bundled
     example's name. With no command, FILE is solved.
 
     Exit codes: 0 a checked plan; 2 bad input; 3 infeasible or unbounded; 4 the solver failed or a check
@@ -143,5 +143,5 @@ def export(file: str, output: Path, **given: Any) -> None:
             complain(f"Wrote {path}")
 
 
-for command in (catalogue.models, catalogue.solvers, catalogue.new, catalogue.examples):
+for command in (reading.read, catalogue.models, catalogue.solvers, catalogue.new, catalogue.examples):
     epq.add_command(command)

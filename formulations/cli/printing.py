@@ -47,8 +47,14 @@ def deliver(report: Report, form: str, outputs: Sequence[Path]) -> int:
     from formulations.core.result import Result
     from formulations.reports.files import as_csv, as_json
 
+    result = getattr(report, "result", report)
+    runs = getattr(report, "runs", [result])
+    lacks_plan = all(isinstance(run, Result) and run.objective is None for run in runs)
     try:
         for path in outputs:
+            if lacks_plan and path.exists():
+                complain(f"There is no plan, so {path} is left as it was.")
+                continue
             report.save(path)
             complain(f"Wrote {path}")
     finally:
@@ -57,7 +63,6 @@ def deliver(report: Report, form: str, outputs: Sequence[Path]) -> int:
         )
     for warning in getattr(report, "warnings", ()) if form == "csv" else ():
         complain(warning, "Warning: ")
-    result = getattr(report, "result", report)
     if isinstance(result, Result) and not result.ok and not (form == "table" and sys.stdout.isatty()):
         complain(result.message, f"{result.status}: ")
     return report.exit_code

@@ -66,7 +66,7 @@ class _Checker:
         self.faults: list[str] = []
 
     def report(self, name: str, wrong: Array, cause: Callable[[int], str]) -> None:
-        wrong = wrong.any(axis=1) if wrong.ndim == 2 else wrong
+        wrong = np.asarray(wrong.any(axis=1)) if wrong.ndim == 2 else wrong
         products = np.flatnonzero(wrong & ~self.unreadable.get(name, np.False_)).tolist()
         everywhere = len(products) == len(self.names) > 1
         if everywhere and len({cause(product) for product in products[:1000]}) == 1:
@@ -146,9 +146,9 @@ class _Checker:
 
 
 def _out_of_range(parameter: Parameter, value: Any) -> str:
-    if np.ndim(value):
+    if isinstance(value, np.ndarray):
         period = int(np.argmin(parameter.allowed.holds(value)))
-        return f"in period {period + 1} {_out_of_range(parameter, value[period])}"
+        return f"in period {period + 1} {_out_of_range(parameter, np.take(value, period))}"
     if np.isinf(value) and not parameter.allowed.includes_high:
         return f"must be finite, not {value:g}"
     cause = f"must be {parameter.allowed.text}, not {value:g}"

@@ -67,6 +67,6 @@ def apply_captions(table: Table, context: Context) -> None:
             context.notes.append(f"{place}: {caption[:120]!r} is applied to {listed(list(applied))} only.")
         if ignored:
             context.notes.append(
-                f"{place}: {caption[:120]!r} says {' and '.join(map(repr, ignored))}, which is NOT applied. If it holds "
-                "for a column, put it into that header, as in Demand (thousands per month)."
+                f"{place}: {caption[:120]!r} says {' and '.join(map(repr, ignored))}, which is not applied. If it "
+                "holds for a column, put it into that header, as in Demand (thousands per month)."
             )

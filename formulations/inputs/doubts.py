@@ -31,7 +31,7 @@ def _blank_cells(table: Table, spread: Mapping[str, Array], context: Context) ->
             taken = (
                 "the value under [parameters]" if name in context.stated else f"its default ({parameter.default_text})"
             )
-            products = listed([context.names[at] for at in np.flatnonzero(blank)])
+            products = listed([context.names[at] for at in np.flatnonzero(blank).tolist()])
             context.notes.append(f"{table.title(column)}: {name} is blank for {products}, and takes {taken}.")
 
 

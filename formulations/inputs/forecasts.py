@@ -73,7 +73,7 @@ def _lay(
         if context.periods and list(context.periods) != labels:
             context.faults.append(f"{places[0]}: the periods of {name} are not those of the demand")
         context.periods = context.periods or labels
-        is_blank = np.isnan(values).all(axis=1)
+        is_blank = np.asarray(np.isnan(values).all(axis=1))
         rows = np.nan_to_num(values).tolist()
         context.given[name] = objects(
             [np.nan if blank else tuple(row) for row, blank in zip(rows, is_blank, strict=True)]

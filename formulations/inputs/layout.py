@@ -57,11 +57,8 @@ def _upright(sheet: Sheet, headers: Headers) -> Sheet:
     turned[1:] = sorted(turned[1:], key=lambda row: squashed(row[1][corner]) not in UNIT_LABELS)
     titles = [(0, [" ".join(map(as_text, row[1])).strip()]) for row in sheet.rows if row not in rows]
     turned = [row for row in turned if not all(map(is_empty, row[1]))]
-    hidden = {
-        "hidden_rows": [at + 1 for at in sheet.hidden_columns],
-        "hidden_columns": [at - 1 for at in sheet.hidden_rows],
-    }
-    return replace(sheet, rows=[*titles, *turned], turned=True, merged={}, **hidden)
+    hidden = [at + 1 for at in sheet.hidden_columns], [at - 1 for at in sheet.hidden_rows]
+    return Sheet(sheet.source, [*titles, *turned], sheet.separator, {}, *hidden, True, sheet.shows_formats)
 
 
 class _Header:

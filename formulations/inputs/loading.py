@@ -33,6 +33,10 @@ from formulations.models import find_model, model_names
 WORDS = re.compile(r"'[^']*'|\"[^\"]*\"|([^\W\d]\w*)")
 
 
+class NoModel(InputError):
+    """The problem does not say which model it is for."""
+
+
 @dataclass
 class Reading:
     """How a table was read, and the problem that came of it, or else the faults."""
@@ -44,11 +48,10 @@ class Reading:
 
 
 def _model(document: Mapping[str, Any], faults: list[str]) -> Model:
+    if "model" not in document:
+        names = ", ".join(model_names())
+        raise NoModel([*faults, f"no model is named; give --model, or model in the problem file: {names}"])
     try:
-        if "model" not in document:
-            raise InputError(
-                f"no model is named; give --model, or model in the problem file: {', '.join(model_names())}"
-            )
         return find_model(document["model"])
     except InputError as error:
         raise InputError([*faults, *error.faults]) from None
@@ -157,6 +160,9 @@ def _assemble(table: Table, document: Mapping[str, Any], source: Source, context
     converter.conclude(faults, context.notes)
     raise_doubts(table, values.spread, context)
     source.tell_unread_sheets()
+    # A warning goes into the result, which should not depend on where the table is kept.
+    own_place = re.compile(rf"^{re.escape(table.source)}[,:] (.)")
+    context.notes[:] = dict.fromkeys(own_place.sub(lambda rest: rest[1].upper(), note) for note in context.notes)
 
     def locate(name: str, product: int) -> str:
         is_spread = name in values.spread and (name not in context.origins or values.spread[name][product])
@@ -181,7 +187,7 @@ def _assemble(table: Table, document: Mapping[str, Any], source: Source, context
     }
     periods = source.periods if len(source.periods) == len(context.periods) else context.periods
     return replace(
-        problem, settings=settings, notes=tuple(dict.fromkeys(context.notes)), sources=tuple(source.paths),
+        problem, settings=settings, notes=tuple(context.notes), sources=tuple(source.paths),
         unused=unused, unclaimed=tuple(values.unclaimed), periods=tuple(periods) or (1,),
         descriptions=context.descriptions or source.descriptions,
     )  # fmt: skip

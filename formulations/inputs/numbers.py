@@ -259,7 +259,7 @@ class CellReader:
         except ValueError as error:
             raise ValueError(f"is refused: {error}") from None
 
-    def _plain(self, cells: Sequence[Any]) -> Array | None:
+    def _plain(self, cells: Sequence[Any] | Array) -> Array | None:
         """The usual column of bare numbers, at the speed that a million rows need."""
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
             return cells.astype(float)
@@ -273,7 +273,7 @@ class CellReader:
             pass
         return None
 
-    def column(self, cells: Sequence[Any], locate: Callable[[int], str]) -> tuple[Array, Array, list[str]]:
+    def column(self, cells: Sequence[Any] | Array, locate: Callable[[int], str]) -> tuple[Array, Array, list[str]]:
         """The values, NaN where empty or unreadable; which are unreadable; and the faults."""
         unreadable = np.zeros(len(cells), dtype=bool)
         if not self._is_text and (plain := self._plain(cells)) is not None:

@@ -152,7 +152,7 @@ class Source:
     def tell_unread_sheets(self) -> None:
         if isinstance(self.products, Workbook) and (names := self.products.unread_tables()):
             self.notes.append(
-                f"{self.products.source}: other sheets hold tables, and are not read: {listed(names, 10)}. "
+                f"Other sheets hold tables, and are not read: {listed(names, 10)}. "
                 "--sheet chooses the one with the products."
             )
 

@@ -52,7 +52,11 @@ class Sheet:
     def place(self, row: int | None = None, column: int | None = None) -> str:
         if self.turned:
             row, column = None if column is None else column + 1, None if row is None else row - 1
-        parts = self.source, row is not None and f"row {row}", column is not None and f"column {column_letter(column)}"
+        parts = (
+            self.source,
+            "" if row is None else f"row {row}",
+            "" if column is None else f"column {column_letter(column)}",
+        )
         return ", ".join(filter(None, parts))
 
 

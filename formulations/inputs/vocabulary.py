@@ -153,8 +153,11 @@ BY_UNIT = {
     "rework_rate": "rework_share",
 }
 # Columns for one parameter, or its alternative, that exclude each other.
-RIVALS = (("defect_fraction", "good_share", "added_scrap"), ("production_rate", "piece_time"))
-RIVALS += (("holding_cost", "carrying_rate"),)
+RIVALS = (
+    ("defect_fraction", "good_share", "added_scrap"),
+    ("production_rate", "piece_time"),
+    ("holding_cost", "carrying_rate"),
+)
 DEMANDS = ("demand", "demand_rate", "period_demand")
 # Shares near 1, of which 95 can only be a percentage.
 HIGH_SHARES = {"good_share", "oee", "availability", "performance", "service_level", "fill_rate"}
