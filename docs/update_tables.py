@@ -1,5 +1,7 @@
-"""Rewrite the tables at the end of each model's page from its declaration. A test keeps them current."""
+"""Rewrite the tables at the end of each model's page and its program, from the code. A test keeps them current."""
 
+import inspect
+import re
 import sys
 from pathlib import Path
 
@@ -14,6 +16,17 @@ MARK = "<!-- Generated from here on by docs/update_tables.py. -->"
 
 def _cell(column: str, text: str) -> str:
     return f"`{text}`" if column in ("name", "unit") and text else text
+
+
+def _parts(function, found=None):
+    """A program's function, and then each of the models' own that it calls."""
+    found = found if found is not None else []
+    found.append(function)
+    for name in re.findall(r"(?<![\w.])(?<!def )(\w+)\(", inspect.getsource(function)):
+        called = function.__globals__.get(name)
+        if inspect.isfunction(called) and called.__module__.endswith(".programs") and called not in found:
+            _parts(called, found)
+    return found
 
 
 def current_page(name: str) -> str:
@@ -31,7 +44,9 @@ def current_page(name: str) -> str:
             f"| {' | '.join(map(_cell, grid.columns, row))} |" for row in zip(*grid.columns.values(), strict=True)
         ]
     lines += ["", f"The terms of the objective are {', '.join(f'`{term}`' for term in model.terms)}."]
-    return "\n".join(lines) + "\n"
+    default = model.formulations[0]
+    lines += ["", "## The program", "", f"This is the formulation `{default.name}`, as it stands in the code.", ""]
+    return "\n".join([*lines, "```py", "\n\n".join(map(inspect.getsource, _parts(default.fill))) + "```", ""])
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ __all__ = [
     "solve",
     "sweep",
 ]
-_HOMES = {"InputError": "core.errors", "Problem": "core.problem", "Result": "core.result"}
+_HOMES = {"InputError": "core.errors"}
 
 
 def __getattr__(name: str) -> Any:

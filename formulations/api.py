@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pyomo.environ as pyo
+
+from formulations.analysis.audit import Audit, audit
+from formulations.analysis.comparing import Comparison, compare_problem
+from formulations.analysis.exporting import export_program
+from formulations.analysis.risks import Risk, assess
+from formulations.analysis.sweeping import Sweep, sweep_problem
 from formulations.core.errors import suggest
 from formulations.core.problem import Problem
+from formulations.core.report import Presenter, Report
+from formulations.core.result import Result
 from formulations.inputs.extensions import read_extensions
 from formulations.inputs.loading import load_problem
+from formulations.programs.recipes import Extension
+from formulations.reports import files, pages, terminal, views
 from formulations.solving.options import Options
+from formulations.solving.pipeline import solve_problem
+from formulations.solving.pyomo_model import build_whole
 
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-    from formulations.analysis.audit import Audit
-    from formulations.analysis.comparing import Comparison
-    from formulations.analysis.risks import Risk
-    from formulations.analysis.sweeping import Sweep
-    from formulations.core.result import Result
-
-    Extension = Callable[[Any], Any] | str | os.PathLike[str]
-    Extend = Extension | Sequence[Extension] | None
-
+Report.presenter = Presenter(terminal.as_text, pages.as_fragment, views.picture, files.save)
+Extend = Extension | str | os.PathLike[str] | Sequence[Extension | str | os.PathLike[str]] | None
 LOAD_KEYWORDS = (
     *("model", "variant", "parameters", "constraints", "fix", "decide", "sequence", "time_unit", "calendar"),
     *("sheet", "columns", "ignore_columns", "decimal", "encoding", "changeovers", "demand", "start", "horizon"),
@@ -57,9 +61,9 @@ def _prepare(problem: Any, keywords: dict[str, Any], known: Sequence[str] = SOLV
     _refuse_unknown(keywords, (*LOAD_KEYWORDS, *known))
     options = {name: keywords.pop(name) for name in known if keywords.get(name) is not None}
     # An extension's file may hold the model that the problem names, so it is read first.
-    options["extend"], files = read_extensions(options.get("extend"))
+    options["extend"], paths = read_extensions(options.get("extend"))
     loaded = load(problem, **{name: value for name, value in keywords.items() if name not in known})
-    return loaded.with_sources(files), Options(**options)
+    return loaded.with_sources(paths), Options(**options)
 
 
 def solve(
@@ -85,8 +89,6 @@ def solve(
     integrality, `cold_start` keeps the closed form from the solver, and `log` keeps its output in
     `Result.log`. Independent products run on `workers` local processes, or on a standard `executor`.
     """
-    from formulations.solving.pipeline import solve_problem
-
     options = {
         **{"formulation": formulation, "solver": solver, "extend": extend, "time_limit": time_limit},
         **{"solver_options": solver_options, "relax": relax, "cold_start": cold_start, "log": log},
@@ -96,24 +98,27 @@ def solve(
 
 
 def build(
-    problem: Any, *, formulation: str | None = None, extend: Extend = None, block: Any = None, **changes: Any
-) -> Any:
+    problem: Any,
+    *,
+    formulation: str | None = None,
+    extend: Extend = None,
+    block: pyo.Block | None = None,
+    mutable: bool = False,
+    **changes: Any,
+) -> pyo.Block:
     """The plain Pyomo model of all products together, started at the closed form's plan.
 
-    Given an empty `block` of a model of yours, fill that instead. It gets no objective: use `block.total`.
+    Given an empty `block` of a model of yours, fill that instead. It gets no objective: use `block.total`, or
+    `block.net_cost` to add a cost and a profit. With `mutable`, its Params can be changed and it solved again.
     """
-    from formulations.solving.whole import build_whole
-
     keywords = {"formulation": formulation, "extend": extend}
-    return build_whole(*_prepare(problem, {**keywords, **changes}, tuple(keywords)), block).block
+    return build_whole(*_prepare(problem, {**keywords, **changes}, tuple(keywords)), block, mutable).block
 
 
 def export(
     problem: Any, path: str | os.PathLike[str], *, formulation: str | None = None, extend: Extend = None, **changes: Any
 ) -> list[Path]:
     """Write the program as .nl (with .row and .col), .gms, or if it is linear .lp or .mps. Returns the files."""
-    from formulations.analysis.exporting import export_program
-
     keywords = {"formulation": formulation, "extend": extend}
     return export_program(*_prepare(problem, {**keywords, **changes}, tuple(keywords)), Path(path))
 
@@ -131,8 +136,6 @@ def compare(
 
     Also takes `extend`, `progress`, and `time_limit`, which is per row and 10 s by default.
     """
-    from formulations.analysis.comparing import compare_problem
-
     prepared = _prepare(problem, keywords, ("extend", "time_limit", "progress"))
     names = ([own] if isinstance(own, str) else own for own in (formulations, solvers))
     return compare_problem(*prepared, *names, both_variants=both_variants, repeat=repeat)
@@ -144,20 +147,14 @@ def sweep(problem: Any, vary: Mapping[str, Any] | None = None, *, grid: bool = F
     Parameters change one at a time, or with `grid` in every combination. Without `vary`, all are ranked
     by their effect. Takes the keywords of `solve`. After Ctrl-C it returns the rows that are finished.
     """
-    from formulations.analysis.sweeping import sweep_problem
-
     return sweep_problem(*_prepare(problem, keywords), vary or {}, grid)
 
 
 def risk(problem: Any, *, cycles: int | None = None, seed: int = 0, **keywords: Any) -> Risk:
     """Solve, and then run the plan for many `cycles` with random defect fractions. Takes `solve`'s keywords."""
-    from formulations.analysis.risks import assess
-
     return assess(*_prepare(problem, keywords), cycles, seed)
 
 
 def reproduce(paper: str | None = None, *, progress: bool = False) -> Audit:
     """Set every printed figure of one paper, or of all five, beside the computed one."""
-    from formulations.analysis.audit import audit
-
     return audit(paper, progress)

@@ -8,12 +8,12 @@ FACTORS = (0.1, 0.5, 0.9, 0.999, 1, 1.001, 1.1, 2, 10)
 
 
 def _candidates(result):
-    model, columns = result.problem.model, result._columns
+    model, columns = result.problem.model, result.solution.columns
     moves = []
-    for name, *_ in model.decisions:
+    for name, *_ in model.outputs.decisions:
         own = columns[name]
         if model.quantities[name].whole:
-            highest = result._data.columns.get("max_setups", np.inf)
+            highest = result.solution.data.columns.get("max_setups", np.inf)
             steps = [own - 1, own + 1, *(np.round(own * factor) for factor in (0.1, 0.5, 1, 2, 10))]
             moves.append([(name, np.clip(step, 1, highest)) for step in steps])
         else:
@@ -29,9 +29,9 @@ def best_gain_nearby(result):
     gains = [0.0]
     with np.errstate(all="ignore"):
         for decisions in _candidates(result):
-            plan = model.evaluate(result._data, decisions)
+            plan = model.closed_form.evaluate(result.solution.data, decisions)
             is_feasible = not any(np.any(slack < 0) for slack, _ in plan.constraints.values())
             gain = model.direction * (result.objective - np.sum(model.objective(plan.terms)))
             if is_feasible and np.isfinite(gain):
                 gains.append(gain - 1e-10 * abs(result.objective))
-    return max(gains) / sum(abs(result._breakdown[term]) for term in model.tradeoff)
+    return max(gains) / sum(abs(result.solution.breakdown[term]) for term in model.objective.traded)

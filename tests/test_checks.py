@@ -2,22 +2,24 @@
 
 from dataclasses import replace
 
+import pyomo.environ as pyo
 import pytest
 from plants import CYCLIC, starter
 
 import formulations
 from formulations import models
-from formulations.solving.attempts import Attempts
+from formulations.core.model import ClosedForm
+from formulations.solving.strategies.solver_runs import SolverRuns
 
 
 def solve_with(monkeypatch, name, spoil=None, **changes):
     model = models.find_model(name)
     formulation = model.formulations[0]
 
-    def fill(block, rows):
-        formulation.fill(block, rows)
+    def fill(block):
+        formulation.fill(block)
         if spoil:
-            spoil(block, next(iter(rows)))
+            spoil(block, block.products.first())
 
     broken = replace(model, formulations=(replace(formulation, fill=fill),), **changes)
     monkeypatch.setitem(models._REGISTRY, name, broken)
@@ -46,7 +48,7 @@ def test_a_wrong_quantity(monkeypatch, model):
 
 
 def test_an_error_that_program_and_closed_form_share(monkeypatch):
-    original = models.find_model("classic")
+    original = models.find_model("classic").closed_form
 
     def doubled(p):
         return p.with_columns({"setup_cost": 2 * p.setup_cost})
@@ -58,22 +60,27 @@ def test_an_error_that_program_and_closed_form_share(monkeypatch):
         monkeypatch,
         "classic",
         spoil,
-        best=lambda p: original.best(doubled(p)),
-        evaluate=lambda p, plan: original.evaluate(doubled(p), plan),
+        closed_form=ClosedForm(
+            lambda p: original.best(doubled(p)), lambda p, plan: original.evaluate(doubled(p), plan)
+        ),
     )
     assert disagreeing(result) == {"simulation"}
 
 
 def test_a_plan_that_is_feasible_but_not_the_best(monkeypatch):
-    result = solve_with(monkeypatch, "periodic-demand", lambda block, product: block.periods[product].setub(5))
+    result = solve_with(
+        monkeypatch,
+        "periodic-demand",
+        lambda block, product: block.add_component("few", pyo.Constraint(expr=block.periods[product] <= 5)),
+    )
     assert disagreeing(result) == {"closed_form"}
 
 
 @pytest.mark.parametrize(("model", "shift"), [("periodic-demand", 0.3), ("scrap-capacity", -2.0)])
 def test_a_solver_that_returns_a_fraction_or_breaks_a_bound(monkeypatch, model, shift):
-    honest = Attempts.solve
+    honest = SolverRuns.solve
     monkeypatch.setattr(
-        Attempts, "solve", lambda *given: [replace(own, point=own.point + shift) for own in honest(*given)]
+        SolverRuns, "solve", lambda *given: [replace(own, point=own.point + shift) for own in honest(*given)]
     )
     result = formulations.solve(starter(model))
     assert result.status == "failed"

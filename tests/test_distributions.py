@@ -19,7 +19,7 @@ REFERENCES = {
 @pytest.mark.parametrize("text", REFERENCES)
 def test_expectations_are_good_to_nine_digits(text):
     reference = REFERENCES[text]
-    data = checked("ozturk-salvage", parameters={"defect_fraction": text})._data
+    data = checked("ozturk-salvage", parameters={"defect_fraction": text}).solution.data
     for name, function in {
         "mean_defects": lambda x: x,
         "mean_square": lambda x: x * x,
@@ -45,7 +45,7 @@ def test_samples_and_tails_follow_the_distribution(text):
 
 
 def test_history_is_averaged_lot_by_lot():
-    data = checked("ozturk-salvage", parameters={"defect_fraction": "observed(1%, 4%, 4%, 10%)"})._data
+    data = checked("ozturk-salvage", parameters={"defect_fraction": "observed(1%, 4%, 4%, 10%)"}).solution.data
     assert data.mean_inverse[0] == approx(np.mean(1 / (1 - np.array([0.01, 0.04, 0.04, 0.1]))), rel=1e-12)
 
 

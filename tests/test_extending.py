@@ -124,7 +124,7 @@ def test_refused_expressions(text, words):
 def test_fixing_everything_costs_todays_plan(model):
     best = checked(starter(model))
     fix = {}
-    for name, *_ in best.problem.model.decisions:
+    for name, *_ in best.problem.model.outputs.decisions:
         whole = best.problem.model.quantities[name].whole
         fix[name] = {product: value + 1 if whole else 0.7 * value for product, value in best.products[name].items()}
     result = checked(starter(model), fix=fix)

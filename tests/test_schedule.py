@@ -141,8 +141,11 @@ def test_costs_of_zero(changes):
 )
 def test_the_replay_notices_a_spoilt_timetable(detail, words):
     result = solved("mallya")
-    details = {**result._details, detail: result._details[detail] - (1000 if detail == "slot_stock" else 0.1)}
-    cycle = result.problem.model.simulate(result._data, {**result._columns, **details})
+    details = {
+        **result.solution.details,
+        detail: result.solution.details[detail] - (1000 if detail == "slot_stock" else 0.1),
+    }
+    cycle = result.problem.model.simulation.cycle(result.solution.data, {**result.solution.columns, **details})
     assert any(words in fault and np.abs(size).max() > 1 for fault, size in cycle.faults.items())
 
 

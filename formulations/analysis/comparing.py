@@ -34,14 +34,14 @@ class Comparison(Report):
     problem: Problem
     runs: list[Result] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    _rows: list[dict[str, Any]] = field(default_factory=list)
+    rows: list[dict[str, Any]] = field(default_factory=list)
     kind = "compare"
 
     @property
     def table(self) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame(self._rows)
+        return pd.DataFrame(self.rows)
 
     @property
     def exit_code(self) -> int:
@@ -52,7 +52,7 @@ class Comparison(Report):
         own = ("kind", "true_objective", "gap", "decision_difference")
         runs = [
             {**run.to_dict(), **{key: plain(row[key]) for key in own}}
-            for run, row in zip(self.runs, self._rows, strict=True)
+            for run, row in zip(self.runs, self.rows, strict=True)
         ]
         return {"schema": SCHEMA, "runs": runs, "warnings": self.warnings}
 
@@ -110,13 +110,15 @@ def _formulation_runs(
 def _decision_difference(run: Result, best: Result) -> float:
     """The largest relative difference in a decision; one that can vanish is measured against the lot."""
     model, differences = best.problem.model, []
-    for name in [*(aliases[0] for aliases in model.decisions), *best.problem.decided]:
-        if name in best._columns:
-            size = np.abs(best._columns[name])
+    for name in [*(aliases[0] for aliases in model.outputs.decisions), *best.problem.decided]:
+        if name in best.solution.columns:
+            size = np.abs(best.solution.columns[name])
             if name in model.quantities and model.quantities[name].unit == "units":
-                size = np.maximum(size, best._columns["lot_size"])
-            differences.append(np.max(np.abs(run._columns[name] - best._columns[name]) / np.where(size > 0, size, 1)))
-    return float(max(differences))
+                size = np.maximum(size, best.solution.columns.get("lot_size", 0.0))
+            differences.append(
+                np.max(np.abs(run.solution.columns[name] - best.solution.columns[name]) / np.where(size > 0, size, 1))
+            )
+    return float(max(differences, default=0.0))
 
 
 def _rows(runs: list[tuple[Result, str]]) -> Iterator[dict[str, Any]]:
@@ -172,11 +174,11 @@ def compare_problem(
             for name in names:
                 runs += _formulation_runs(own, replace(cold, formulation=name), solvers, repeat, comparison.warnings)
                 advance(1)
-            is_plain = not (problem.is_extended or options.extend or model.search)
+            is_plain = not (problem.is_extended or options.extend or model.search) and model.closed_form
             if CLOSED_FORM in solvers or (is_plain and not solvers and not formulations):
                 runs.append((_timed(own, replace(cold, solver=CLOSED_FORM), repeat), "exact"))
             comparison.runs += [run for run, _ in runs]
-            comparison._rows += _rows(runs)
+            comparison.rows += _rows(runs)
     comparison.warnings = list(dict.fromkeys(comparison.warnings))
     if not comparison.runs:
         raise InputError(["no solver that was asked for suits a formulation that was asked for", *comparison.warnings])

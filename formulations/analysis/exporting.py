@@ -16,7 +16,7 @@ from formulations.programs.curvature import Curvature
 from formulations.programs.flat import Program
 from formulations.reports.files import check_target, write_atomically
 from formulations.solving.options import Options
-from formulations.solving.whole import build_whole
+from formulations.solving.pyomo_model import build_whole
 
 NL_HEADER_LINES = 10
 FORMATS = {".nl": "nl", ".gms": "gams", ".lp": "lp", ".mps": "mps"}

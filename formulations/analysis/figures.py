@@ -31,8 +31,8 @@ class Row:
 
     def __getitem__(self, name: str) -> float:
         """A quantity of the optimum, or NaN if there is no checked plan."""
-        checked = self.result._columns and self.result.exit_code != 4
-        return float(self.result._columns[name][self.product]) if checked else math.nan
+        checked = self.result.solution.columns and self.result.exit_code != 4
+        return float(self.result.solution.columns[name][self.product]) if checked else math.nan
 
     def value(self, name: str) -> float:
         return self.result.values.get(name, math.nan) if self.result.ok else math.nan
@@ -47,7 +47,10 @@ class Row:
         return own.with_columns(self.problem.model.prepare(own))
 
     def at(self, **decisions: Any) -> Plan:
-        return self.problem.model.evaluate(self.data, {name: np.atleast_1d(own) for name, own in decisions.items()})
+        assert self.problem.model.closed_form
+        return self.problem.model.closed_form.evaluate(
+            self.data, {name: np.atleast_1d(own) for name, own in decisions.items()}
+        )
 
 
 Figure = Callable[[Row], Any]
@@ -68,7 +71,7 @@ def _unconstrained_cycle(row: Row) -> float:
 
 def _without_first_term(row: Row, _: str) -> float:
     """With α from Eq. 33."""
-    p, owed = row.problem.data, row.result._columns["max_backorder"]
+    p, owed = row.problem.data, row.result.solution.columns["max_backorder"]
     good_rate = p.production_rate * (1 - p.defect_fraction)
     alpha = (p.backorder_cost + p.holding_cost) * good_rate / (2 * p.demand_rate * (good_rate - p.demand_rate))
     return row.total - np.sum(alpha * owed**2) / row.value("cycle_time")
@@ -146,7 +149,7 @@ TOMAR = Paper(
 
 
 def _costs(row: Row, *terms: str) -> float:
-    breakdown, revenues = row.result._breakdown, row.problem.model.revenues
+    breakdown, revenues = row.result.solution.breakdown, row.problem.model.objective.revenues
     return -sum(breakdown[term] for term in terms or breakdown.keys() - set(revenues))
 
 

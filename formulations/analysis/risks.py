@@ -10,6 +10,7 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError
+from formulations.core.model import Model
 from formulations.core.problem import Problem
 from formulations.core.progress import progress_bar
 from formulations.core.report import Report
@@ -41,8 +42,8 @@ class Risk(Report):
     estimates: dict[str, Estimate] = field(default_factory=dict)
     checks: dict[str, dict[str, Any]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    _objectives: Array = field(default_factory=lambda: np.empty(0))
-    _short_shares: Array = field(default_factory=lambda: np.empty(0))
+    objectives: Array = field(default_factory=lambda: np.empty(0))
+    short_shares: Array = field(default_factory=lambda: np.empty(0))
     kind = "risk"
 
     @property
@@ -56,7 +57,7 @@ class Risk(Report):
         return self.result.exit_code or 4 * any(check["status"] == "disagrees" for check in self.checks.values())
 
     def to_dict(self) -> dict[str, Any]:
-        shares = zip(self.problem.names, self._short_shares.tolist(), strict=False)
+        shares = zip(self.problem.names, self.short_shares.tolist(), strict=False)
         return {
             **{"schema": SCHEMA, "cycles": self.cycles, "seed": self.seed, "confidence": 0.95},
             **{key: plain(getattr(self, key)) for key in ("estimates", "checks", "warnings")},
@@ -98,11 +99,11 @@ def _overruns(cycle: Cycle) -> Any:
 
 
 def _simulate(risk: Risk, progress: bool) -> None:
-    result, model, data = risk.result, risk.problem.model, risk.result._data
-    assert data is not None and model.simulate_lot
-    generator, plan = np.random.default_rng(risk.seed), {**result._columns, **result._details}
+    result, model, data = risk.result, risk.problem.model, risk.result.solution.data
+    assert data is not None and model.simulation and model.simulation.lot
+    generator, plan = np.random.default_rng(risk.seed), result.solution.plan
     random = np.flatnonzero(data.defect_distribution != None).tolist()  # noqa: E711 (compares each cell)
-    extra = sum(amount for term, amount in result._breakdown.items() if term not in model.terms)
+    extra = sum(amount for term, amount in result.solution.breakdown.items() if term not in model.terms)
     height = max(FEWEST_CYCLES, LOTS_AT_ONCE // _lots_per_cycle(result))
     money, time, short = np.zeros((3, data.count))
     objectives, residuals, overruns = [], [], 0.0
@@ -111,7 +112,7 @@ def _simulate(risk: Risk, progress: bool) -> None:
             defects = np.tile(data.defect_fraction, (min(height, risk.cycles - start), 1))
             for product in random:
                 defects[:, product] = data.defect_distribution[product].sample(generator, len(defects))
-            cycle = model.simulate_lot(data, plan, defects)
+            cycle = model.simulation.lot(data, plan, defects)
             amounts, lengths = (
                 np.broadcast_to(own, defects.shape) for own in (model.objective(cycle.amounts), cycle.length)
             )
@@ -125,11 +126,11 @@ def _simulate(risk: Risk, progress: bool) -> None:
             overruns += np.mean(_overruns(cycle)) * len(defects)
             advance(len(defects))
     mean, error = np.sum(money / time) + extra, np.concatenate(residuals).std(ddof=1) / math.sqrt(risk.cycles)
-    risk._objectives, risk._short_shares = np.concatenate(objectives), short / risk.cycles
+    risk.objectives, risk.short_shares = np.concatenate(objectives), short / risk.cycles
     risk.estimates = {
         "mean": _interval(mean, mean - Z_95 * error, mean + Z_95 * error),
-        **_spread(risk._objectives),
-        "short_share": _share(float(risk._short_shares.mean()), risk.cycles),
+        **_spread(risk.objectives),
+        "short_share": _share(float(risk.short_shares.mean()), risk.cycles),
         "overrun_share": _share(min(overruns / risk.cycles, 1.0), risk.cycles),
     }
     expected = result.checks["simulation"]["objective"]
@@ -155,12 +156,16 @@ def _simulate(risk: Risk, progress: bool) -> None:
 
 
 def _lots_per_cycle(result: Result) -> int:
-    return len(result.problem.names) * int(np.max(result._columns.get("runs", 1)))
+    return len(result.problem.names) * int(np.max(result.solution.columns.get("runs", 1)))
+
+
+def _is_random(model: Model) -> bool:
+    return bool(model.simulation and model.simulation.lot)
 
 
 def assess(problem: Problem, options: Options, cycles: int | None, seed: int) -> Risk:
-    if not problem.model.simulate_lot:
-        able = [name for name in model_names() if find_model(name).simulate_lot]
+    if not _is_random(problem.model):
+        able = [name for name in model_names() if _is_random(find_model(name))]
         raise InputError(f"{problem.model.name} has no random defect fraction; risk works for {', '.join(able)}")
     if cycles is not None and not FEWEST_CYCLES <= cycles <= MOST_CYCLES:
         raise InputError(f"cycles must be from {FEWEST_CYCLES} to {MOST_CYCLES}, not {cycles}")

@@ -38,8 +38,8 @@ class Sweep(Report):
     problem: Problem
     base: Result
     runs: list[Result]
-    _points: list[Point]
-    _is_ranking: bool = False
+    points: list[Point]
+    is_ranking: bool = False
     interrupted: bool = False
     warnings: list[str] = field(default_factory=list)
     kind = "sweep"
@@ -60,21 +60,25 @@ class Sweep(Report):
         if run.objective is None:
             return {}
         if len(self.problem.names) == 1:
-            own = {name: column[0].item() for name, column in run._columns.items() if name != "objective"}
+            own = {name: column[0].item() for name, column in run.solution.columns.items() if name != "objective"}
             return {
-                **{name: round(value) if run._is_whole(name) else value for name, value in own.items()},
+                **{name: round(value) if run.is_whole(name) else value for name, value in own.items()},
                 **run.values,
             }
         return {
             **run.values,
-            **{f"total_{name}": float(run._columns[name].sum()) for name in ("lot_size", "peak_inventory")},
+            **{
+                f"total_{name}": float(run.solution.columns[name].sum())
+                for name in ("lot_size", "peak_inventory")
+                if name in run.solution.columns
+            },
         }
 
     @cached_property
-    def _rows(self) -> list[dict[str, Any]]:
-        is_grid = any(len(point) > 1 for point in self._points)
+    def rows(self) -> list[dict[str, Any]]:
+        is_grid = any(len(point) > 1 for point in self.points)
         rows = []
-        for point, run in zip(self._points, self.runs, strict=True):
+        for point, run in zip(self.points, self.runs, strict=True):
             varied = (
                 {change.label: change.shown for change in point}
                 if is_grid
@@ -93,14 +97,18 @@ class Sweep(Report):
         return rows
 
     @cached_property
-    def _ranking(self) -> list[dict[str, Any]]:
+    def ranked(self) -> list[dict[str, Any]]:
         """Per parameter, the objective at its lowest and highest value, and the largest changes."""
         found = []
-        pairs = [(point[0], run) for point, run in zip(self._points, self.runs, strict=True) if len(point) == 1]
+        pairs = [(point[0], run) for point, run in zip(self.points, self.runs, strict=True) if len(point) == 1]
         for label, group in itertools.groupby(pairs, key=lambda pair: pair[0].label):
             runs = [run for _, run in group]
             planned = [run for run in runs if run.objective is not None and self.base.objective is not None]
-            lots = [np.max(np.abs(run._columns["lot_size"] / self.base._columns["lot_size"] - 1)) for run in planned]
+            lots = [
+                np.max(np.abs(run.solution.columns["lot_size"] / self.base.solution.columns["lot_size"] - 1))
+                for run in planned
+                if "lot_size" in run.solution.columns
+            ]
             found.append(
                 {
                     "parameter": label,
@@ -117,21 +125,21 @@ class Sweep(Report):
     def table(self) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame(self._rows)
+        return pd.DataFrame(self.rows)
 
     @property
     def ranking(self) -> pd.DataFrame:
         """The parameters by their largest relative effect on the objective. Empty for a grid."""
         import pandas as pd
 
-        return pd.DataFrame(self._ranking)
+        return pd.DataFrame(self.ranked)
 
     def to_dict(self) -> dict[str, Any]:
         runs = [
             {**run.to_dict(), "varied": plain({change.label: change.shown for change in point})}
-            for point, run in zip(self._points, self.runs, strict=True)
+            for point, run in zip(self.points, self.runs, strict=True)
         ]
-        ranking = {"ranking": plain(self._ranking)} if self._is_ranking else {}
+        ranking = {"ranking": plain(self.ranked)} if self.is_ranking else {}
         return {
             "schema": SCHEMA,
             "runs": runs,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.additions import FOR_ONE_PRODUCT, read_fixed
-from formulations.core.data import OWN, Array
+from formulations.core.data import Array
 from formulations.core.distributions import Distribution
 from formulations.core.errors import InputError, suggest
 from formulations.core.problem import Problem
@@ -43,7 +43,7 @@ def base_column(problem: Problem, name: str) -> Array:
     """The present values, as distributions where they are random. NaN stands for none."""
     if name in problem.model.quantities:
         return problem.fixed.get(name, np.full(len(problem.names), np.nan))
-    column = problem.data.columns[name if name in problem.model.parameters else OWN + name]
+    column = problem.data.given(name)
     if (
         name in problem.model.parameters
         and problem.model.parameters[name].random

@@ -30,11 +30,11 @@ def read_limits(
     """Parse the constraints. `columns` are the user's own, of which the `shared` ones are plant-wide."""
     if not constraints:
         return ()
-    plant_wide = [*shared, *(value.name for value in model.values)]
+    plant_wide = [*shared, *(value.name for value in model.outputs.values)]
     plant_wide += [name for name, parameter in model.parameters.items() if parameter.plant_wide]
     known = [*model.quantities, "objective", *model.terms, *model.parameters, *columns]
     vocabulary = Vocabulary([name for name in known if name not in plant_wide], plant_wide, set(names))
-    built_in = {*model.constraints, *(assumption.name for assumption in model.assumptions)}
+    built_in = {*model.outputs.constraints, *(assumption.name for assumption in model.assumptions)}
     limits: list[Limit] = []
     for name, text in constraints.items():
         if name in built_in:
@@ -86,7 +86,7 @@ def read_fixed(model: Model, names: Sequence[str], fix: Mapping[str, Any], fault
             faults.append(f"[fix] unknown decision {name!r}{suggest(name, model.quantities)}")
         elif not number >= 0:
             faults.append(f"[fix] {name} must be a number, 0 or more, not {value!r}")
-        elif number == 0 and name in model.decisions[0]:
+        elif number == 0 and any(name in aliases for aliases in model.outputs.decisions[:1]):
             faults.append(f"[fix] {name} must be above 0")
         elif model.quantities[name].whole and number % 1:
             faults.append(f"[fix] {name} must be a whole number, not {number:g}")

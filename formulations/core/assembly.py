@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.additions import read_decided, read_fixed, read_limits
-from formulations.core.data import OWN, Array
+from formulations.core.data import Array
 from formulations.core.errors import InputError, suggest
 from formulations.core.model import VARIANTS, Model
 from formulations.core.problem import Problem
@@ -46,7 +46,7 @@ def assemble(
     for limit in limits:
         everywhere = limit.per_product or limit.aggregates
         for name in sorted(limit.used - model.quantities.keys()):
-            column = data.columns.get(name, data.columns.get(OWN + name, 0.0))
+            column = data.columns.get(name, data.own.get(name, 0.0))
             if name in model.parameters and model.parameters[name].parse:
                 found.append(f"constraint {limit.name}: {name} is text, not a number")
                 continue

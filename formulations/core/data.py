@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 Array = np.ndarray[Any, Any]
-# Marks a user's own column, so that its name cannot clash with one that a model derives.
-OWN = "own:"
-# Mark the columns that carry [fix] values and [decide] bounds to a program.
-FIX, LOW, HIGH = "fix:", "low:", "high:"
+# Arrays by name, with a row per product. A plain number stands for all products.
+Columns = Mapping[str, Any]
 
 
 class Data:
     """One array per parameter, read as attributes: `p.demand_rate / p.production_rate`.
 
     A plant-wide parameter is repeated for each product. Where a defect fraction is random, its
-    column holds the mean, and the column `defect_distribution` holds the distributions.
+    column holds the mean, and the column `defect_distribution` holds the distributions. The user's `own`
+    columns are kept apart, so that their names cannot clash with those that a model derives.
     """
 
-    def __init__(self, columns: Mapping[str, Any], count: int, variant: str) -> None:
+    def __init__(self, columns: Columns, count: int, variant: str, own: Mapping[str, Array] | None = None) -> None:
+        self.own = own or {}
         self.count = count
         self.variant = variant
         self.columns: dict[str, Array] = {
@@ -39,13 +39,18 @@ class Data:
     def published(self) -> bool:
         return self.variant == "published"
 
-    def with_columns(self, columns: Mapping[str, Any]) -> Data:
-        return Data({**self.columns, **columns}, self.count, self.variant) if columns else self
+    def given(self, name: str) -> Array:
+        """A parameter, or a column of the user's."""
+        return self.own[name] if name in self.own else self.columns[name]
+
+    def with_columns(self, columns: Columns) -> Data:
+        return Data({**self.columns, **columns}, self.count, self.variant, self.own) if columns else self
 
     def take(self, products: Array | slice) -> Data:
         """The table of some products only."""
         count = len(range(self.count)[products]) if isinstance(products, slice) else len(products)
-        return Data({name: column[products] for name, column in self.columns.items()}, count, self.variant)
+        columns, own = ({name: cells[products] for name, cells in table.items()} for table in (self.columns, self.own))
+        return Data(columns, count, self.variant, own)
 
     def with_axes(self, extra: int) -> Data:
         """Columns with trailing axes, so that they broadcast against a grid of candidates."""
@@ -65,7 +70,8 @@ class Data:
         if len(tables) == 1:
             return first
         columns = {name: np.concatenate([table.columns[name] for table in tables]) for name in first.columns}
-        return Data(columns, sum(table.count for table in tables), first.variant)
+        own = {name: np.concatenate([table.own[name] for table in tables]) for name in first.own}
+        return Data(columns, sum(table.count for table in tables), first.variant, own)
 
 
 class NumberedNames(Sequence[str]):

@@ -1,23 +1,21 @@
-"""How a model declares itself. Validation, help, starter files and doc tables all come from here."""
+"""How a model declares itself, part by part. A program and its parameters are enough; the rest is optional."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
-from formulations.core.data import Array, Data
+from formulations.core.data import Array, Columns, Data
 from formulations.core.errors import InputError, suggest
 from formulations.core.parameters import CARRYING_RATE, COMMON_PARAMETERS, Parameter
+from formulations.core.stock import Cycle
 
 if TYPE_CHECKING:
-    from formulations.core.stock import Cycle
+    import pyomo.environ as pyo
 
 VARIANTS = ("corrected", "published")
-Columns = Mapping[str, Any]
-# What a switch becomes when it would differ across the range of a decided parameter.
-GENERAL_SWITCH = 16
 
 
 @dataclass(frozen=True)
@@ -61,29 +59,106 @@ class Assumption:
 
 
 @dataclass(frozen=True)
-class Formulation:
-    """One way to write a model as a program: `fill(block, rows)`, with one row per product name.
+class Objective:
+    """`terms` name the program's Expressions, one amount per product without a sign. They are costs unless
+    listed as `revenues`. The decisions trade some against each other, and those set the scale of every gap.
+    """
 
-    `convex` promises that every local optimum is global, once integers are relaxed. `eliminates`
-    names what the formulation has optimised away, and users' constraints therefore cannot move.
-    One that `tabulates` computes with the data's numbers, so it is built anew for each product.
+    sense: Literal["minimize", "maximize"] = "minimize"
+    terms: tuple[str, ...] = ("cost",)
+    revenues: tuple[str, ...] = ()
+    tradeoff: tuple[str, ...] = ("setup", "holding")
+
+    @property
+    def direction(self) -> int:
+        """1 for a cost and -1 for a profit: `direction * objective` is always to be made small."""
+        return 1 if self.sense == "minimize" else -1
+
+    @cached_property
+    def traded(self) -> tuple[str, ...]:
+        return tuple(term for term in self.tradeoff if term in self.terms) or self.terms
+
+    def sign(self, term: str) -> int:
+        """The sign with which a term enters the objective."""
+        return -self.direction if term in self.revenues else self.direction
+
+    def __call__(self, terms: Columns) -> Any:
+        """The objective, from arrays or from Pyomo expressions."""
+        total: Any = 0.0
+        for name, amount in terms.items():
+            total = total + amount if self.sign(name) > 0 else total - amount
+        return total
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What a model adds to a result: columns per product, plant-wide values, and tables under keys of their own."""
+
+    columns: Columns = field(default_factory=dict)
+    values: Mapping[str, float] = field(default_factory=dict)
+    tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The program's components that are reported, and that users' constraints may name.
+
+    `quantities` are per product and `values` plant-wide. `decisions` has one entry per degree of freedom: its
+    name, then other names that pin it down; `is_idle_decision` marks the products for which one does not exist.
+    `details` are further indexed components that the simulation and `describe(p, plan, names)` read.
+    """
+
+    quantities: tuple[Quantity, ...] = COMMON_QUANTITIES
+    values: tuple[Quantity, ...] = ()
+    constraints: Mapping[str, str] = field(default_factory=dict)
+    decisions: tuple[tuple[str, ...], ...] = ()
+    is_idle_decision: Callable[[Data, str], Array] | None = None
+    details: tuple[str, ...] = ()
+    describe: Callable[[Data, Columns, Sequence[str]], Extras] | None = None
+
+
+@dataclass(frozen=True)
+class Hint:
+    """Where a solver starts a variable, its natural size, and how far it looks. Messages call that range `name`.
+
+    Each entry is one number, an array with a row per product, or a mapping from the variable's own indices.
+    Without a `size`, the variable's value is its scale, so it must stay away from zero.
+    """
+
+    start: Any
+    size: Any = None
+    low: Any = None
+    high: Any = None
+    name: str = ""
+
+
+def _nothing(*_: object) -> dict[str, Any]:
+    return {}
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """One way to write a model as a program: `fill(m)` adds to a block that has the Params already.
+
+    `hints(m, p, start)` gives a Hint per variable's name, from the data and a plan to start at. `convex`
+    promises that every local optimum is global, once integers are relaxed. `eliminates` names what is
+    optimised away, which users' constraints therefore cannot move. One that `tabulates` computes with the
+    data's numbers, so it is built anew for each product.
     """
 
     name: str
     description: str
-    fill: Callable[[Any, Mapping[str, Any]], None]
+    fill: Callable[..., None]
     convex: bool = False
     exact: bool = True
     eliminates: tuple[str, ...] = ()
     tabulates: bool = False
+    hints: Callable[[pyo.Block, Data, Data], Mapping[str, Hint]] = _nothing
 
 
 @dataclass
 class Plan:
-    """Quantities and cost terms per product, plant-wide values, and (slack, shadow price) per constraint.
-
-    Terms are amounts per unit of time, without a sign.
-    """
+    """Quantities and terms per product, plant-wide values, and (slack, shadow price) per constraint."""
 
     quantities: dict[str, Any]
     terms: dict[str, Any]
@@ -91,10 +166,64 @@ class Plan:
     constraints: dict[str, tuple[Any, Any]] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Outlook:
+    """The quantities that the answer is `likely` to have, and those at which the solver will `start`.
+
+    It may lie `anywhere` once users add to the program, and even the data may change if they are `mutable`.
+    """
+
+    likely: Data
+    start: Data
+    anywhere: bool
+    mutable: bool = False
+
+
+@dataclass(frozen=True)
+class Numerics:
+    """`columns` gives the programs further Params. They may branch on the whole numbers named in `switches`.
+
+    Where a decided parameter moves such a column, its largest value is taken, so larger must mean safer.
+    """
+
+    columns: Callable[[Data, Outlook], Columns] = _nothing
+    switches: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    """The answer without a solver. `best` gives the decisions, as 0 or inf where no optimum is attained.
+
+    `evaluate` turns decisions into a Plan, and `guess` gives rough ones for a cold start.
+    """
+
+    best: Callable[[Data], Columns]
+    evaluate: Callable[[Data, Columns], Plan]
+    guess: Callable[[Data], Columns] | None = None
+    method: str = "closed form"
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """`cycle` costs a plan from its flows, and `lot` does so for given defect fractions."""
+
+    cycle: Callable[[Data, Columns], Cycle]
+    lot: Callable[[Data, Columns, Array], Cycle] | None = None
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A checked plan within a search: its quantities and details."""
+
+    objective: float
+    is_optimal: bool
+    plan: Columns
+
+
 class Trials(Protocol):
     """What a model that searches may ask for. `columns` are added to the data that the program reads."""
 
-    best: Any
+    best: Trial | None
     is_constrained: bool
 
     def must_stop(self) -> bool:
@@ -110,63 +239,37 @@ class Trials(Protocol):
         nodes: int | None = None,
         competes: bool = True,
         whatever_the_time: bool = False,
-    ) -> Any:
-        """A checked Result or None. One that `competes` may become `best`; one cut off at `nodes` does not."""
-
-
-def _nothing(*_: Any) -> dict[str, Any]:
-    return {}
+    ) -> Trial | None:
+        """One that `competes` may become `best`; one that is cut off at `nodes` does not."""
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A model: its names, and three answers that share data but no cost algebra.
+    """Programs, a closed form and a simulation, which share data but no cost algebra.
 
-    - `formulations` are the Pyomo programs; the first is the default.
-    - `best` gives the optimal decisions without a solver, as 0 or inf where no optimum is attained.
-      `evaluate` turns decisions into a Plan, and `guess` gives rough decisions for a cold start.
-    - `simulate` costs a plan from its flows. `simulate_lot` does so for given defect fractions.
-
-    `decisions` has one entry per degree of freedom: its name, then other names that pin it down.
-    `prepare` derives columns from the data, such as moments. `numerics(p, plan, anywhere)` gives the
-    programs their bounds (`max_*`) and whole-number `switches`, on which a program may branch;
-    `anywhere` says that the answer may lie far from `plan`. `advise` gives (product, warning) pairs.
-    `tradeoff` names the terms that the decisions trade against each other, which set the scale.
-    `is_idle_decision` marks the products for which a decision does not exist.
-
-    A model with a `search` proposes its own programs, and its `best` is only a bound. `details` names
-    the indexed components, beyond the quantities, that its simulation needs.
+    The first formulation is the default. `prepare` derives columns from the data, such as moments, and
+    `advise` gives (product, warning) pairs. A model with a `search(p, formulation, sequence, trials)` proposes
+    its own programs and returns values to report; its closed form is only a bound.
     """
 
     name: str
-    title: str
-    source: str
-    sense: Literal["minimize", "maximize"]
     own_parameters: tuple[Parameter, ...]
-    terms: tuple[str, ...]
-    decisions: tuple[tuple[str, ...], ...]
     formulations: tuple[Formulation, ...]
-    evaluate: Callable[[Data, Columns], Plan]
-    best: Callable[[Data], Columns]
-    guess: Callable[[Data], Columns]
-    simulate: Callable[[Data, Columns], Cycle]
-    cross_check: str = "closed form"
-    own_quantities: tuple[Quantity, ...] = ()
-    values: tuple[Quantity, ...] = ()
-    revenues: tuple[str, ...] = ()
-    tradeoff: tuple[str, ...] = ("setup", "holding")
-    constraints: Mapping[str, str] = field(default_factory=dict)
+    objective: Objective = Objective()
+    outputs: Outputs = Outputs()
+    title: str = ""
+    source: str = ""
+    published_fault: str = ""
     assumptions: tuple[Assumption, ...] = ()
     shares_machine: bool = False
-    published_fault: str = ""
-    switches: tuple[str, ...] = ()
-    details: tuple[str, ...] = ()
     prepare: Callable[[Data], Columns] = _nothing
-    numerics: Callable[[Data, Plan, bool], Columns] = _nothing
+    numerics: Numerics = Numerics()
+    closed_form: ClosedForm | None = None
+    simulation: Simulation | None = None
     advise: Callable[[Data, Columns], list[tuple[int | None, str]]] | None = None
-    is_idle_decision: Callable[[Data, str], Any] | None = None
-    search: Callable[[Data, str, Array | None, Trials], None] | None = None
-    simulate_lot: Callable[[Data, Columns, Array], Cycle] | None = None
+    search: Callable[[Data, str, Array | None, Trials], Mapping[str, float]] | None = None
+    # What a user declares of their own model, such as convexity, is their word and no proof of ours.
+    is_built_in: ClassVar[bool] = True
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -177,26 +280,19 @@ class Model:
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
-        return {quantity.name: quantity for quantity in (*COMMON_QUANTITIES, *self.own_quantities)}
+        return {quantity.name: quantity for quantity in self.outputs.quantities}
 
     @cached_property
     def declared(self) -> dict[str, Parameter | Quantity]:
         return {**self.parameters, **self.quantities}
 
     @property
+    def terms(self) -> tuple[str, ...]:
+        return self.objective.terms
+
+    @property
     def direction(self) -> int:
-        """1 for a cost and -1 for a profit: `direction * objective` is always to be made small."""
-        return 1 if self.sense == "minimize" else -1
-
-    def sign(self, term: str) -> int:
-        """The sign with which a term enters the objective."""
-        return -self.direction if term in self.revenues else self.direction
-
-    def objective(self, terms: Columns) -> Any:
-        total: Any = 0.0
-        for name, amount in terms.items():
-            total = total + amount if self.sign(name) > 0 else total - amount
-        return total
+        return self.objective.direction
 
     def formulation(self, name: str | None) -> Formulation:
         by_name = {formulation.name: formulation for formulation in self.formulations}

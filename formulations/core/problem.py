@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from formulations.core.data import OWN, Array, Data
+from formulations.core.data import Array, Data
 from formulations.core.errors import InputError
 from formulations.core.expressions import Limit
 from formulations.core.model import Model
@@ -66,7 +66,7 @@ class Problem:
         """The inputs per product, with defaults filled in."""
         import pandas as pd
 
-        columns: dict[str, Any] = {name.removeprefix(OWN): cells for name, cells in self.data.columns.items()}
+        columns: dict[str, Any] = {**self.data.columns, **self.data.own}
         distributions = columns.pop("defect_distribution", None)
         if distributions is not None and any(distributions):
             means = columns["defect_fraction"]
@@ -105,7 +105,7 @@ class Problem:
         return replace(self, sources=(*self.sources, *files)) if files else self
 
     def with_variant(self, variant: str) -> Problem:
-        return replace(self, data=Data(self.data.columns, self.data.count, variant))
+        return replace(self, data=Data(self.data.columns, self.data.count, variant, self.data.own))
 
     def __repr__(self) -> str:
         return f"<Problem {self.model.name} ({self.variant}), {len(self.names)} product(s)>"

@@ -3,17 +3,30 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Presenter:
+    """How reports are shown. `api` supplies it, so that this layer need not know the one that draws."""
+
+    as_text: Callable[[Report], str]
+    as_html: Callable[[Report], str]
+    picture: Callable[[Report, str | None], Figure]
+    save: Callable[[Report, Path], None]
 
 
 class Report:
     """`kind` names the module of `reports.views` that presents it."""
 
     kind = ""
+    presenter: ClassVar[Presenter]
 
     @property
     def exit_code(self) -> int:
@@ -29,22 +42,14 @@ class Report:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write .json, .csv, .xlsx or .html."""
-        from formulations.reports.files import save
-
-        save(self, Path(path))
+        self.presenter.save(self, Path(path))
 
     def plot(self, name: str | None = None) -> Figure:
         """One of the report's pictures as a Matplotlib figure; by default the first."""
-        from formulations.reports.views import picture
-
-        return picture(self, name)
+        return self.presenter.picture(self, name)
 
     def __str__(self) -> str:
-        from formulations.reports.terminal import as_text
-
-        return as_text(self)
+        return self.presenter.as_text(self)
 
     def _repr_html_(self) -> str:
-        from formulations.reports.pages import as_fragment
-
-        return as_fragment(self)
+        return self.presenter.as_html(self)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from formulations.core.data import Array, Data
+from formulations.core.data import Array, Columns, Data
 from formulations.core.problem import Problem
 from formulations.core.report import Report
 
@@ -35,15 +35,32 @@ def plain(value: Any) -> Any:
     return value
 
 
+@dataclass(frozen=True)
+class Solution:
+    """A plan as arrays. `columns` holds the reported quantities per product, and `breakdown` the signed terms.
+
+    `limits` maps each constraint to its slack and shadow price, as scalars or per product. `data` is the table
+    that the plan was checked with: decided parameters have their chosen values, and derived columns are there.
+    `tables` are a model's own keys of the JSON form.
+    """
+
+    columns: Mapping[str, Array] = field(default_factory=dict)
+    breakdown: Mapping[str, float] = field(default_factory=dict)
+    limits: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
+    prices_are_conditional: bool = False
+    data: Data | None = None
+    details: Mapping[str, Array] = field(default_factory=dict)
+    tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+
+    @property
+    def plan(self) -> Columns:
+        """What a model's simulation reads."""
+        return {**self.columns, **self.details}
+
+
 @dataclass(eq=False, repr=False)
 class Result(Report):
-    """What `solve` returns. docs/python.md lists the public attributes; names with a `_` are not.
-
-    `_columns` holds the reported quantities per product. `_limits` maps each constraint to its slack
-    and shadow price, as scalars or per product. `_data` is the table that the plan was checked with:
-    decided parameters have their chosen values, and the model's derived columns are there.
-    `_extras` are a model's own keys of the JSON form.
-    """
+    """What `solve` returns. docs/python.md lists the public attributes; `solution` is not one."""
 
     problem: Problem
     formulation: str
@@ -59,13 +76,8 @@ class Result(Report):
     statistics: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
     log: str = ""
-    _columns: dict[str, Array] = field(default_factory=dict)
-    _breakdown: dict[str, float] = field(default_factory=dict)
-    _limits: dict[str, tuple[Any, Any]] = field(default_factory=dict)
-    _prices_are_conditional: bool = False
-    _data: Data | None = None
-    _details: dict[str, Array] = field(default_factory=dict)
-    _extras: dict[str, Any] = field(default_factory=dict)
+    strategy: str = ""
+    solution: Solution = Solution()
     kind = "solve"
 
     @property
@@ -78,7 +90,7 @@ class Result(Report):
 
     @property
     def sense(self) -> str:
-        return self.problem.model.sense
+        return self.problem.model.objective.sense
 
     @property
     def exit_code(self) -> int:
@@ -88,43 +100,43 @@ class Result(Report):
         disagrees = any(check["status"] == "disagrees" for check in self.checks.values())
         return 4 if disagrees or self.status == "failed" else 0
 
-    def _is_whole(self, column: str) -> bool:
+    def is_whole(self, column: str) -> bool:
         quantity = self.problem.model.quantities.get(column)
-        return bool(quantity and quantity.whole and not np.any(np.nan_to_num(self._columns[column]) % 1))
+        return bool(quantity and quantity.whole and not np.any(np.nan_to_num(self.solution.columns[column]) % 1))
 
     @cached_property
     def products(self) -> pd.DataFrame:
         """The plan: one row per product, indexed by name."""
         import pandas as pd
 
-        index = pd.Index(self.problem.names[:] if self._columns else [], name="name")
-        table = pd.DataFrame(self._columns, index=index)
-        return table.astype({name: "Int64" for name in self._columns if self._is_whole(name)})
+        index = pd.Index(self.problem.names[:] if self.solution.columns else [], name="name")
+        table = pd.DataFrame(self.solution.columns, index=index)
+        return table.astype({name: "Int64" for name in self.solution.columns if self.is_whole(name)})
 
     @property
     def breakdown(self) -> pd.Series:
         """The objective by term. Costs are negative in a profit."""
         import pandas as pd
 
-        return pd.Series(self._breakdown, name="amount", dtype=float).rename_axis("term")
+        return pd.Series(self.solution.breakdown, name="amount", dtype=float).rename_axis("term")
 
     @property
     def constraints(self) -> pd.DataFrame:
         """Slack and shadow price of each constraint."""
         import pandas as pd
 
-        return pd.DataFrame(self._constraint_rows(), columns=["name", "slack", "shadow_price"]).set_index("name")
+        return pd.DataFrame(self.constraint_rows(), columns=["name", "slack", "shadow_price"]).set_index("name")
 
     @property
     def schedule(self) -> pd.DataFrame:
         """The runs of one repeat in time order. Empty unless the model makes a schedule."""
         import pandas as pd
 
-        return pd.DataFrame(self._extras.get("schedule", []))
+        return pd.DataFrame(self.solution.tables.get("schedule", []))
 
-    def _constraint_rows(self) -> Iterator[tuple[str, float, float]]:
+    def constraint_rows(self) -> Iterator[tuple[str, float, float]]:
         names = self.problem.names
-        for name, (slack, price) in self._limits.items():
+        for name, (slack, price) in self.solution.limits.items():
             if not np.ndim(slack):
                 yield name, slack, price
                 continue
@@ -134,29 +146,40 @@ class Result(Report):
                     yield name if len(names) == 1 else f"{name}[{names[product]}]", own_slack, prices[product]
 
     def _product_rows(self) -> list[dict[str, Any]]:
-        if not self._columns:
+        if not self.solution.columns:
             return []
         columns: dict[str, list[Any]] = {"name": list(self.problem.names)}
-        for name, column in self._columns.items():
+        for name, column in self.solution.columns.items():
             cells = column.tolist()
             if column.dtype.kind != "f" or not np.isfinite(column).all():
                 cells = plain(cells)
-            columns[name] = [cell and int(cell) for cell in cells] if self._is_whole(name) else cells
+            columns[name] = [cell and int(cell) for cell in cells] if self.is_whole(name) else cells
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
-        condition = {"conditional_on_integers": True} if self._prices_are_conditional else {}
-        head = ("model", "variant", "formulation", "solver", "status", "message", "sense", "objective", "bound")
+        condition = {"conditional_on_integers": True} if self.solution.prices_are_conditional else {}
+        head = (
+            "model",
+            "variant",
+            "formulation",
+            "solver",
+            "strategy",
+            "status",
+            "message",
+            "sense",
+            "objective",
+            "bound",
+        )
         return {
             "schema": SCHEMA,
             **{key: plain(getattr(self, key)) for key in (*head, "values")},
             "time_unit": self.problem.time_unit,
             "products": self._product_rows(),
-            **plain(self._extras),
-            "breakdown": plain(self._breakdown),
+            **plain(self.solution.tables),
+            "breakdown": plain(self.solution.breakdown),
             "constraints": {
                 name: {"slack": plain(slack), "shadow_price": plain(price), **condition}
-                for name, slack, price in self._constraint_rows()
+                for name, slack, price in self.constraint_rows()
             },
             **({"conflict": plain(self.conflict)} if self.conflict else {}),
             **{key: plain(getattr(self, key)) for key in ("checks", "warnings", "statistics", "seconds")},

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.data import OWN, Array, Data
+from formulations.core.data import Array, Data
 from formulations.core.distributions import Distribution, simplest
 from formulations.core.model import Model
 from formulations.core.parameters import Parameter
@@ -33,7 +33,8 @@ def complete(
     cells that the reader has complained of already.
     """
     checker = _Checker(names, locate, unreadable or {})
-    columns: dict[str, Any] = {name if name in model.parameters else OWN + name: given[name] for name in given}
+    columns: dict[str, Any] = {name: column for name, column in given.items() if name in model.parameters}
+    own = {name: column for name, column in given.items() if name not in model.parameters}
     for name, (low, high) in decided.items():
         # A decided parameter needs no value; one that is given is where the search begins.
         start = _means(given[name]) if name in given else np.nan
@@ -49,7 +50,7 @@ def complete(
         columns[name] = checker.parsed(parameter, column) if parameter.parse else checker.filled(parameter, column)
         if parameter.by_period:
             columns[name] = np.broadcast_to(np.transpose(columns[name]), (periods, len(names))).T
-    return Data(columns, len(names), variant), checker.faults
+    return Data(columns, len(names), variant, own), checker.faults
 
 
 def _means(column: Array) -> Array:

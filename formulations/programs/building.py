@@ -1,42 +1,27 @@
-"""Fill a Pyomo block: a formulation, then decided parameters, packs, fixes and users' constraints."""
+"""Fill a Pyomo block: the data, a formulation and its starts, and then packs, fixes and users' constraints."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from types import SimpleNamespace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_potentially_variable
 
-from formulations.core.algebra import Hint, expressions, start_at
-from formulations.core.data import FIX, HIGH, LOW, OWN, Array, Data
-from formulations.core.expressions import Limit
-from formulations.core.model import Formulation, Model
+from formulations.core.errors import InputError
+from formulations.core.expressions import Relation
+from formulations.core.model import Hint
 from formulations.programs.flat import variables_in
-from formulations.programs.limits import bounded, translate_limit
+from formulations.programs.kinks import EITHER, LARGE, SMALL, Expression, Smoother
+from formulations.programs.limits import translate_limit
+from formulations.programs.parameters import Parameters, entry, rename, rows_of
+from formulations.programs.recipes import Recipe
+from formulations.programs.starts import Starts
 
-Extension = Callable[[Any], Any]
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """Instances that share one program. `data` holds their products, one instance after another."""
-
-    model: Model
-    formulation: Formulation
-    names: Sequence[str]
-    data: Data
-    limits: tuple[Limit, ...] = ()
-    extensions: tuple[Extension, ...] = ()
-    shared: tuple[str, ...] = ()
-
-    @property
-    def instances(self) -> int:
-        return self.data.count // len(self.names)
+PUSHES = {"<=": SMALL, ">=": LARGE, "==": EITHER}
+# What every built block has, beside its model's own names.
+COMMON_NAMES = ("products", "product_objective", "total", "objective", "extra_costs", "packs")
 
 
 @dataclass
@@ -46,180 +31,181 @@ class Row:
     name: str
     product: str | None
     constraint: Any
-    written: Any = None
+    written: Expression = None
     built_in: bool = False
 
 
-@dataclass
 class Built:
-    """A filled block. `varying` are the Params that differ between instances, with their `values`."""
+    """A block, with what is known of its components. `pinned` are whole numbers that [fix] holds."""
 
-    block: Any
-    recipe: Recipe
-    varying: list[Any] = field(default_factory=list)
-    values: Array = field(default_factory=lambda: np.empty((1, 0)))
-    rows: list[Row] = field(default_factory=list)
-    pinned: list[Any] = field(default_factory=list)
-    decided: list[str] = field(default_factory=list)
+    def __init__(self, block: pyo.Block, recipe: Recipe) -> None:
+        self.block, self.recipe = block, recipe
+        self.parameters = Parameters(block, recipe)
+        self.starts = Starts(self.parameters)
+        self.smoother = Smoother(block, self.starts)
+        self.own: dict[str, pyo.Param] = {}
+        self.rows: list[Row] = []
+        self.pinned: list[Any] = []
+        self.surplus: pyo.Var | None = None
+        self.decided: list[str] = []
+        self._limits, self._constants = pyo.Constraint(pyo.Any), pyo.Expression(pyo.Any)
+        model, outputs = recipe.model, recipe.model.outputs
+        reported = (*model.terms, *(value.name for value in outputs.values), *outputs.constraints, *outputs.details)
+        self.public_names = {*COMMON_NAMES, *model.declared, *reported}
 
-    @property
-    def hints(self) -> list[Hint]:
-        return self.block._hints
-
-    def per_product(self, name: str) -> list[Any]:
-        component = self.block.component(name)
-        return [component[j] if component.is_indexed() else component for j in self.recipe.names]
-
-    def lookup(self, name: str, product: str) -> Any:
+    def lookup(self, name: str, product: str) -> Expression:
         """What a name in a user's constraint stands for."""
-        row, model = vars(self.block.parameters[product]), self.recipe.model
-        if name not in model.quantities and name != "objective":
-            if name in model.parameters:
-                return row[name]
-            if OWN + name in row:
-                return row[OWN + name]
-        component = self.block.component("product_objective" if name == "objective" else name)
-        return component[product] if component.is_indexed() else component
+        model = self.recipe.model
+        if name == "objective":
+            return self.block.product_objective[product]
+        if name in model.quantities or (name not in model.parameters and name not in self.own):
+            return entry(self.block.component(name), product)
+        return entry(self.own[name] if name in self.own else self.parameters.components[name], product)
+
+    def per_product(self, name: str) -> list[Expression]:
+        component = self.parameters.components[name] if name in self.decided else self.block.component(name)
+        return (
+            [component[j] for j in self.recipe.names]
+            if component.is_indexed()
+            else [component] * len(self.recipe.names)
+        )
+
+    def add_row(self, name: str, product: str | None, body: Expression, relation: Relation) -> Row:
+        """`body` against 0, in the form that Pyomo never turns around, and so keeps the sign of its price."""
+        key, smooth = name if product is None else f"{name}[{product}]", self.smoother(body, PUSHES[relation])
+        written = None if smooth is body else body
+        if not is_potentially_variable(smooth):  # Pyomo would refuse the plain True or False
+            if not self._constants.parent_block():
+                rename(self.block, self._constants, "constant_rows")
+            self._constants[key] = smooth
+            smooth = self._constants[key]
+        if not self._limits.parent_block():
+            rename(self.block, self._limits, "limits")
+        self._limits[key] = (None if relation == "<=" else 0.0), smooth, (None if relation == ">=" else 0.0)
+        self.rows.append(Row(name, product, self._limits[key], written))
+        return self.rows[-1]
 
 
-def fill(block: Any, recipe: Recipe) -> Built:
+def fill(block: pyo.Block, recipe: Recipe) -> Built:
     """Build everything but the objective, which is the expression `block.total`."""
-    built, model = Built(block, recipe), recipe.model
+    built = Built(block, recipe)
     block.products = pyo.Set(initialize=list(recipe.names), dimen=1)
-    block._hints, block._maxima = [], {}
-    block.parameters = rows = _rows(built)
-    block.limits, block.constant_rows = pyo.Constraint(pyo.Any), pyo.Expression(pyo.Any)
-    block.ceilings, block.ceiling_rows = pyo.VarList(), pyo.ConstraintList()
-    _decide(built)
-    recipe.formulation.fill(block, rows)
-    for name in model.constraints:
-        constraints = block.component(name)
-        built.rows += [Row(name, j, row, built_in=True) for j, row in (constraints or {}).items()]
-
-    terms = {name: block.component(name) for name in model.terms}
-    expressions(block, rows, lambda j, _: {"product_objective": model.objective({n: t[j] for n, t in terms.items()})})
-    block.total = pyo.Expression(expr=sum(block.product_objective.values()))
-    block.extra_costs = pyo.Expression(pyo.Any)
+    _add_data(built)
+    recipe.formulation.fill(block)
+    _add_objective(built)
+    _apply_hints(built)
+    _add_own_columns(built)
     _keep_assumptions(built)
     _pack(built)
     _fix(built)
     for limit in recipe.limits:
-        for product, constraint, written in translate_limit(block, limit, built.lookup):
-            _add_row(built, limit.name, product, constraint).written = written
+        for product, body in translate_limit(limit, recipe.names, built.lookup, built.smoother):
+            built.add_row(limit.name, product, body, limit.relation)
     return built
 
 
-def expose_parameters(built: Built) -> None:
-    """Give each parameter and each of the user's columns a Param, where its name is free."""
-    block, model = built.block, built.recipe.model
-    for key in built.recipe.data.columns:
-        name = key.removeprefix(OWN)
-        if key.startswith(OWN):
-            for row in block.parameters.values():
-                vars(row).setdefault(name, vars(row)[key])
-        if (key in model.parameters or key != name) and not hasattr(block, name):
-            values = {j: vars(row)[key] for j, row in block.parameters.items()}
-            plant_wide = model.parameters[key].plant_wide if key == name else name in built.recipe.shared
-            index = () if plant_wide else (block.products,)
-            initial = next(iter(values.values())) if plant_wide else values
-            block.add_component(name, pyo.Param(*index, initialize=initial, within=pyo.Any))
-
-
-def _rows(built: Built) -> dict[str, Any]:
-    """One namespace per product: a number where all instances agree, and a mutable Param where not."""
-    recipe, count = built.recipe, len(built.recipe.names)
-    cells: dict[str, list[Any]] = {}
-    varying: dict[tuple[str, int], Array] = {}
-    for name, column in recipe.data.columns.items():
-        by_instance = column.reshape(recipe.instances, count)
-        cells[name] = by_instance[0].tolist()
-        if column.dtype != object and recipe.instances > 1:
-            differs = (by_instance != by_instance[0]).any(axis=0) & ~np.isnan(by_instance[0])
-            varying |= {(name, position): by_instance[:, position] for position in np.flatnonzero(differs).tolist()}
-    built.values = np.array(list(varying.values()), dtype=float).reshape(len(varying), recipe.instances).T
-    if varying:
-        first = {key: float(values[0]) for key, values in varying.items()}
-        built.block.varying = pyo.Param(list(varying), initialize=first, mutable=True, within=pyo.Reals)
-        built.varying = list(built.block.varying.values())
-        for (name, position), parameter in zip(varying, built.varying, strict=True):
-            cells[name][position] = parameter
-    shared = {"variant": recipe.data.variant, "published": recipe.data.published, "decided": ()}
-    return {
-        product: SimpleNamespace(**dict(zip(cells, values, strict=True)), **shared)
-        for product, *values in zip(recipe.names, *cells.values(), strict=True)
-    }
-
-
-def _given(built: Built, prefix: str) -> dict[str, dict[str, Any]]:
-    """For each column with the prefix, the products that have a value in it."""
-    found = {}
-    for key in built.recipe.data.columns:
-        if key.startswith(prefix):
-            cells = {j: vars(p)[key] for j, p in built.block.parameters.items()}
-            found[key.removeprefix(prefix)] = {j: cell for j, cell in cells.items() if not math.isnan(pyo.value(cell))}
-    return {name: cells for name, cells in found.items() if cells}
-
-
-def _add_row(built: Built, name: str, product: str | None, constraint: Any) -> Row:
-    key = name if product is None else f"{name}[{product}]"
-    low, body, high = constraint
-    if not is_potentially_variable(body):  # Pyomo would refuse the plain True or False
-        built.block.constant_rows[key] = body
-        body = built.block.constant_rows[key]
-    built.block.limits[key] = low, body, high
-    built.rows.append(Row(name, product, built.block.limits[key]))
-    return built.rows[-1]
-
-
-def _decide(built: Built) -> None:
-    block = built.block
-    for name, lows in _given(built, LOW).items():
-        plant_wide = built.recipe.model.parameters[name].plant_wide
-        variables = pyo.Var() if plant_wide else pyo.Var(list(lows))
-        block.add_component(name, variables)
+def _add_data(built: Built) -> None:
+    """A Param for each column, and a Var for each that is decided."""
+    block, (data, _, _, low, high) = built.block, built.recipe.tables
+    built.parameters.add("published", np.broadcast_to(data.published, data.count), plant_wide=True)
+    for name, column in data.columns.items():
+        parameter = built.recipe.model.parameters.get(name)
+        plant_wide = bool(parameter and parameter.plant_wide)
+        if name not in low.columns or np.isnan(low.columns[name]).all():
+            built.parameters.add(name, column, plant_wide)
+            continue
+        variable = built.parameters.components[name] = pyo.Var() if plant_wide else pyo.Var(block.products)
+        block.add_component(name, variable)
         built.decided.append(name)
-        for product, low in lows.items():
-            p, variable = block.parameters[product], variables[None if plant_wide else product]
-            if variable.value is None:
-                variable.bounds = low, (high := vars(p)[HIGH + name])
-                start_at(block, variable, vars(p)[name], (abs(low) + abs(high)) / 100 + 1e-300, f"decide.{name}")
-            setattr(p, name, variable)
-            p.decided += (name,)
+        lowest, highest = low.columns[name], high.columns[name]
+        for position in np.flatnonzero(np.isnan(lowest[: len(block.products)])).tolist():
+            variable[built.recipe.names[position]].fix(column[position].item())
+        size = (np.abs(lowest) + np.abs(highest)) / 100 + 1e-300
+        built.starts.apply(variable, Hint(column, size, lowest, highest, f"decide.{name}"))
+
+
+def _add_objective(built: Built) -> None:
+    block, model = built.block, built.recipe.model
+    values = [value.name for value in model.outputs.values]
+    if missing := [name for name in (*model.terms, *model.quantities, *values) if block.component(name) is None]:
+        raise InputError(
+            f"model {model.name}: its program has no {name}; add a Var or an Expression m.{name}, or do not declare it"
+            for name in missing
+        )
+    for name in model.outputs.constraints:
+        built.rows += [Row(name, j, row, built_in=True) for j, row in (block.component(name) or {}).items()]
+    terms = {name: block.component(name) for name in model.terms}
+
+    @block.Expression(block.products, doc="A product's share of the objective")
+    def product_objective(_: pyo.Block, j: str) -> Expression:
+        return model.objective({name: term[j] for name, term in terms.items()})
+
+    block.total = pyo.Expression(expr=sum(block.product_objective.values()), doc="The cost, or the profit")
+
+
+def _apply_hints(built: Built) -> None:
+    """A quantity without a hint starts at the closed form's plan, if there is one. It gets no bound."""
+    block, recipe, start = built.block, built.recipe, built.recipe.tables.start
+    hints = dict(recipe.formulation.hints(block, recipe.tables.data, start))
+    for name, values in start.columns.items():
+        if name not in hints and (variable := block.component(name)) is not None and variable.ctype is pyo.Var:
+            is_positive = all(own.domain is pyo.PositiveReals for own in variable.values())
+            hints[name] = Hint(values, None if is_positive else np.where(values == 0, 1.0, values))
+    for name, hint in hints.items():
+        if (variable := block.component(name)) is not None and variable.ctype is pyo.Var:
+            # How far it is worth looking depends on the data, so data that may change get no such limit.
+            built.starts.apply(variable, replace(hint, high=None) if recipe.mutable else hint)
+
+
+def _add_own_columns(built: Built) -> None:
+    """A user's name goes before one that the program uses only for itself."""
+    block, recipe = built.block, built.recipe
+    used = {name for limit in recipe.limits for name in limit.used}
+    for name, column in recipe.tables.data.own.items():
+        if name in used or recipe.is_for_user or recipe.extensions:
+            if name not in built.public_names and (internal := block.component(name)) is not None:
+                rename(block, internal, f"{name}_")
+            built.own[name] = built.parameters.add(name, column, name in recipe.shared)
 
 
 def _keep_assumptions(built: Built) -> None:
     """A condition on the data becomes a constraint where it involves a decided parameter."""
-    for assumption in built.recipe.model.assumptions if built.decided else ():
+    rows = rows_of(built.block, built.parameters.components) if built.decided else {}
+    for assumption in built.recipe.model.assumptions:
         if assumption.consequence != "infeasible" or assumption.implied:
             continue
-        for product, p in built.block.parameters.items():
+        for product, p in rows.items():
             if p.variant in assumption.variants and variables_in(sides := assumption.sides(p)):
                 # A solver cannot hold a strict inequality, and the costs divide by its slack.
                 left = sides[0] * (1 + 1e-6) if assumption.strict else sides[0]
-                _add_row(built, assumption.name, product, bounded(left - sides[1], "<=")).built_in = True
+                built.add_row(assumption.name, product, left - sides[1], "<=").built_in = True
 
 
 def _pack(built: Built) -> None:
-    block = built.block
-    packed = {j: p for j, p in block.parameters.items() if p.has_packs}
-    if packed:
-        block.packs = pyo.Var(list(packed), domain=pyo.PositiveIntegers)
-    for product, p in packed.items():
-        start_at(block, block.packs[product], p.start_lot_size / p.lot_multiple)
-        body = built.lookup("lot_size", product) - p.lot_multiple * block.packs[product]
-        _add_row(built, "lot_multiple", product, bounded(body, "=="))
+    block, (data, start, *_) = built.block, built.recipe.tables
+    packed = [j for j, has_packs in zip(built.recipe.names, data.has_packs.tolist(), strict=False) if has_packs]
+    if not packed:
+        return
+    built.surplus = block.component("surplus") if isinstance(block.component("surplus"), pyo.Var) else None
+    if "lot_size" not in built.recipe.model.quantities:
+        raise InputError(f"lot_multiple needs a lot_size, and the program of {built.recipe.model.name} has none")
+    block.packs = pyo.Var(packed, domain=pyo.PositiveIntegers, doc="Packs in a lot")
+    built.starts.apply(block.packs, Hint(start.lot_size / data.lot_multiple if start.columns else 1.0))
+    for j in packed:
+        body = built.lookup("lot_size", j) - built.lookup("lot_multiple", j) * block.packs[j]
+        built.add_row("lot_multiple", j, body, "==")
 
 
 def _fix(built: Built) -> None:
-    for name, values in _given(built, FIX).items():
-        shared = not built.block.component(name).is_indexed()
-        if shared and len({pyo.value(value) for value in values.values()}) == 1:
-            values = dict([next(iter(values.items()))])
-        for product, value in values.items():
-            target = built.lookup(name, product)
-            _add_row(
-                built, f"fix.{name}", None if shared and len(values) == 1 else product, bounded(target - value, "==")
-            )
+    names = built.recipe.names
+    for name, column in built.recipe.tables.fixed.columns.items():
+        own = column[: len(names)]
+        held = np.flatnonzero(~np.isnan(own)).tolist()
+        is_one = not built.block.component(name).is_indexed() and len(set(own[held].tolist())) == 1
+        values = built.parameters.add(f"fixed_{name}", column) if held else {}
+        for product in (names[position] for position in held[: 1 if is_one else None]):
+            target, value = built.lookup(name, product), values[product]
+            built.add_row(f"fix.{name}", None if is_one else product, target - value, "==")
             if target.is_variable_type() and not target.fixed:
-                start_at(built.block, target, value)
+                built.starts.apply(target, Hint(value))
                 built.pinned += [target] if target.is_integer() else []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, reduce
 from typing import Any
 
@@ -13,6 +13,7 @@ from pyomo.core.expr import numeric_expr, relational_expr
 NUMBER, VARIABLE, PARAMETER, NAMED = "number", "variable", "parameter", "named"
 SUM, PRODUCT, DIVISION, POWER, NEGATION = "sum", "product", "division", "power", "negation"
 FUNCTION, CHOICE, COMPARISON, UNSUPPORTED = "function", "choice", "comparison", "unsupported"
+LARGEST, SMALLEST = "largest", "smallest"
 _OPERATIONS = (
     (numeric_expr.SumExpression, SUM),
     (numeric_expr.ProductExpression, PRODUCT),
@@ -21,7 +22,11 @@ _OPERATIONS = (
     (numeric_expr.NegationExpression, NEGATION),
     (numeric_expr.UnaryFunctionExpression, FUNCTION),
     (numeric_expr.Expr_ifExpression, CHOICE),
-    (relational_expr.RelationalExpression, COMPARISON),
+    (numeric_expr.MaxExpression, LARGEST),  # Pyomo joins a bounded domain and `bounds=` with these two
+    (numeric_expr.MinExpression, SMALLEST),
+    (relational_expr.EqualityExpression, COMPARISON),
+    (relational_expr.InequalityExpression, COMPARISON),
+    (relational_expr.RangedExpression, COMPARISON),
 )
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     SUM: lambda *terms: reduce(operator.add, terms) if terms else 0.0,
@@ -44,6 +49,8 @@ def library(module: Any, choose: Callable[..., Any], both: Callable[..., Any]) -
         **ARITHMETIC,
         **{name: getattr(module, name) for name in FUNCTIONS},
         CHOICE: choose,
+        LARGEST: lambda *values: reduce(lambda first, second: choose(first <= second, second, first), values),
+        SMALLEST: lambda *values: reduce(lambda first, second: choose(first <= second, first, second), values),
         "==": operator.eq,
         "<": operator.lt,
         "<=": operator.le,
@@ -67,7 +74,7 @@ class _Kinds(dict[type, str]):
     """The kind of each class of node, worked out when it is first met."""
 
     def of(self, node: Any) -> str:
-        if isinstance(node, int | float | np.number):
+        if isinstance(node, int | float | np.number | np.bool_):
             kind = NUMBER
         elif node.is_variable_type():
             kind = VARIABLE
@@ -101,6 +108,21 @@ def operation_of(node: Any, kind: str) -> str:
     return kind
 
 
+def leaves_first(roots: Iterable[Any], below: Callable[[Any], Iterable[Any]] | None = None) -> Iterator[Any]:
+    """Each node once, after all those below it, however deep the expression is."""
+    seen: set[int] = set()
+    waiting = [(root, False) for root in roots]
+    while waiting:
+        node, is_ready = waiting.pop()
+        if is_ready:
+            yield node
+        elif (kind := kind_of(node)) is not NUMBER and id(node) not in seen:
+            seen.add(id(node))
+            waiting.append((node, True))
+            if kind is not VARIABLE and kind is not PARAMETER:
+                waiting += [(part, False) for part in (below(node) if below else node.args)]
+
+
 class Evaluator:
     """Evaluates each shared node once. `leaves` maps id(variable or parameter) to what stands for it."""
 
@@ -111,18 +133,26 @@ class Evaluator:
         self._kept_alive: list[Any] = []
 
     def __call__(self, node: Any) -> Any:
+        try:
+            return self._value(node)
+        except RecursionError:  # recursion is quicker, so only a long chain is worked off from its leaves
+            for part in leaves_first([node], lambda own: () if id(own) in self._known else own.args):
+                self._value(part)
+            return self._value(node)
+
+    def _value(self, node: Any) -> Any:
         kind = KINDS.get(type(node)) or KINDS.of(node)
         if kind is NUMBER:
             return node
         value = self._known.get(id(node))
         if value is None:
             if kind is NAMED:
-                value = self(node.args[0])
+                value = self._value(node.args[0])
             elif kind is VARIABLE or kind is PARAMETER:
                 value = node()
             else:
                 operation = self._operations.get(kind) or self._operations[operation_of(node, kind)]
-                value = operation(*map(self, node.args))
+                value = operation(*map(self._value, node.args))
             self._known[id(node)] = value
             self._kept_alive.append(node)
         return value

@@ -11,21 +11,36 @@ import pyomo.environ as pyo
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError
-from formulations.programs.building import Built, Recipe, fill
+from formulations.programs.building import Built, fill
 from formulations.programs.curvature import Curvature
 from formulations.programs.extending import Changes, extend
 from formulations.programs.flat import Numbers, Program, table
+from formulations.programs.parameters import rename
+from formulations.programs.recipes import Recipe
 
 SAMPLED_PRODUCTS = 200
+# A variable has run off once it is this many times its size. Without a closed form it may have started anywhere.
+RUN_OFF, RUN_OFF_BLIND = 3e6, 1e14
 
 
-def build_model(recipe: Recipe, block: Any = None) -> tuple[Built, Changes]:
+def build_model(recipe: Recipe, block: pyo.Block | None = None) -> tuple[Built, Changes]:
     """A model with its objective; or, given a block, the same without one."""
     built = fill(pyo.ConcreteModel(name=recipe.model.name) if block is None else block, recipe)
+    m, direction = built.block, recipe.model.direction
+    sense = pyo.minimize if direction > 0 else pyo.maximize
     if block is None:
-        sense = pyo.minimize if recipe.model.direction > 0 else pyo.maximize
-        built.block.objective = pyo.Objective(expr=built.block.total, sense=sense)
-    return built, extend(built)
+        m.objective = pyo.Objective(expr=m.total, sense=sense)
+    if not hasattr(m, "net_cost"):
+        rename(m, pyo.Expression(expr=direction * m.total, doc="The cost, or minus the profit"), "net_cost")
+    if not hasattr(m, "sense"):
+        m.sense = sense
+    changes = extend(built)
+    for component in list(m.component_objects((pyo.Var, pyo.Constraint, pyo.Expression), descend_into=False)):
+        if component.is_indexed() and not len(component):
+            m.del_component(component)
+    if not hasattr(m, "extra_costs"):
+        m.extra_costs = {}
+    return built, changes
 
 
 @dataclass
@@ -37,6 +52,7 @@ class Scaled:
     program: Program
     start: Numbers
     least_size: Array
+    run_off: Array
     bounds_names: list[str]
     cost_terms: list[list[Any]]
 
@@ -46,20 +62,18 @@ class Scaled:
         block, model = built.block, recipe.model
         free = None if recipe.extensions else [v for v in block.component_data_objects(pyo.Var) if not v.fixed]
         try:
-            program = replace(Program.of(block, free), parameters=built.varying, relaxed=relaxed)
+            program = replace(Program.of(block, free), parameters=built.parameters.varying, relaxed=relaxed)
         except ValueError as error:
             raise InputError(f"the extended model cannot be solved: {error}") from None
         if program.direction != model.direction:
-            raise InputError(f"the objective of {model.name} must keep its sense, {model.sense}")
-        numbers = program.numbers(built.values)
-        point, least_size, bounds_names = _starts(built, program, numbers)
-        numbers = replace(numbers, point=point)
+            raise InputError(f"the objective of {model.name} must keep its sense, {model.objective.sense}")
+        numbers, least_size, run_off, bounds_names = _with_hints(built, program)
         pinned = set(map(id, built.pinned))
         numbers = numbers.pinned(np.array([id(variable) in pinned for variable in program.variables], dtype=bool))
         sampled = list(recipe.names)[:: 1 + len(recipe.names) // SAMPLED_PRODUCTS]
-        cost_terms = [[block.component(term)[product] for product in sampled] for term in model.tradeoff]
-        scaled = Scaled(built, changes, program, numbers, least_size, bounds_names, cost_terms)
-        scaled.start = scaled.at(numbers, point, np.arange(len(numbers)))
+        cost_terms = [[block.component(term)[product] for product in sampled] for term in model.objective.traded]
+        scaled = Scaled(built, changes, program, numbers, least_size, run_off, bounds_names, cost_terms)
+        scaled.start = scaled.at(numbers, numbers.point, np.arange(len(numbers)))
         return scaled
 
     def sizes(self, point: Array, instances: Array) -> Array:
@@ -104,7 +118,7 @@ class Scaled:
         if self.changes.rewrote or built.decided or not built.recipe.formulation.convex:
             return False
         added = {id(row.constraint) for row in built.rows if not row.built_in}
-        added |= set(map(id, built.block.ceiling_rows.values()))
+        added |= {id(row) for stand_in in built.smoother.stand_ins for row in stand_in.rows}
         rows = zip(self.program.constraints, self.program.bodies, self.program.row_bounds, strict=True)
         return all(
             (low is None or self.curvature(body).concave) and (high is None or self.curvature(body).convex)
@@ -116,7 +130,7 @@ class Scaled:
     def is_convex(self) -> bool:
         block = self.built.block
         extra = all(self.curvature(cost).convex for cost in block.extra_costs.values())
-        return self.has_convex_rows and extra and block.component("surplus") is None
+        return self.has_convex_rows and extra and self.built.surplus is None
 
     @property
     def keeps_bound(self) -> bool:
@@ -125,23 +139,26 @@ class Scaled:
         return not self.changes.rewrote and all(self.curvature(cost).non_negative for cost in costs)
 
 
-def _starts(built: Built, program: Program, numbers: Numbers) -> tuple[Array, Array, list[str]]:
-    """Starts, least sizes and names of bounds. A variable without a hint is a user's own."""
-    shape, point = (len(numbers),), numbers.point.copy()
+def _with_hints(built: Built, program: Program) -> tuple[Numbers, Array, Array, list[str]]:
+    """The instances at their starts, and per variable its least size, when it has run off, and its bounds' name."""
+    numbers, count = program.numbers(built.parameters.values), len(program.variables)
     positions = {id(variable): position for position, variable in enumerate(program.variables)}
-    hints = [hint for hint in built.hints if id(hint.variable) in positions]
-    chosen = [positions[id(hint.variable)] for hint in hints]
-    # A hint may be an expression in earlier variables, which then stand for their own starts.
-    known = program.evaluator(numbers.parameters)
-    for hint, position in zip(hints, chosen, strict=True):
-        point[:, position] = start = known(hint.start)
-        known.define(hint.variable, start)
+    is_positive = np.array([variable.domain is pyo.PositiveReals for variable in program.variables], dtype=bool)
+    point = np.where(is_positive & (numbers.point == 0), 1.0, numbers.point)
     bounds = np.nan_to_num(np.abs([numbers.lower, numbers.upper]), posinf=0).max(axis=0)
     least_size = np.where(point != 0, np.abs(point), np.where(bounds > 0, bounds, 1.0))
-    least_size[:, chosen] = 0.0
-    sized = [(hint.size, position) for hint, position in zip(hints, chosen, strict=True) if hint.size is not None]
-    least_size[:, [position for _, position in sized]] = np.abs(table(known, [size for size, _ in sized], shape))
-    names = [""] * len(program.variables)
-    for hint, position in zip(hints, chosen, strict=True):
-        names[position] = names[position] or hint.bounds_name
-    return np.clip(point, numbers.lower, numbers.upper), least_size, names
+    least_size[:, is_positive & (not built.recipe.extensions)] = 0.0
+    is_hinted, names = np.zeros(count, dtype=bool), np.full(count, "", dtype=object)
+    for placed in built.starts.placed:
+        found = np.array([positions.get(id(variable), -1) for variable in placed.variables], dtype=int)
+        chosen, own = found[found >= 0], found >= 0
+        is_first = ~is_hinted[chosen]
+        point[:, chosen], is_hinted[chosen] = placed.start[:, own], True
+        size = np.where(is_first, 0.0, least_size[:, chosen])
+        least_size[:, chosen] = np.where(np.isnan(placed.size[:, own]), size, placed.size[:, own])
+        names[chosen] = np.where(is_first, placed.name, names[chosen])
+        # One instance has its bounds on the variables themselves, where an extension may have moved them.
+        for bound, given in ((numbers.lower, placed.low), (numbers.upper, placed.high)) if len(numbers) > 1 else ():
+            bound[:, chosen] = np.where(np.isnan(given[:, own]), bound[:, chosen], given[:, own])
+    run_off = np.where(is_hinted & bool(built.recipe.model.closed_form), RUN_OFF, RUN_OFF_BLIND)
+    return replace(numbers, point=np.clip(point, numbers.lower, numbers.upper)), least_size, run_off, names.tolist()

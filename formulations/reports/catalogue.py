@@ -42,9 +42,11 @@ def declaration_grids(model: Model) -> list[Grid]:
         for own in model.parameters.values()
     ]
     reported = [{"name": own.name, "unit": own.unit, "meaning": own.meaning} for own in model.quantities.values()]
-    reported += [{"name": f"values.{own.name}", "unit": own.unit, "meaning": own.meaning} for own in model.values]
+    reported += [
+        {"name": f"values.{own.name}", "unit": own.unit, "meaning": own.meaning} for own in model.outputs.values
+    ]
     formulations = [{"name": own.name, "description": own.description} for own in model.formulations]
-    constraints = [{"name": name, "meaning": meaning} for name, meaning in model.constraints.items()]
+    constraints = [{"name": name, "meaning": meaning} for name, meaning in model.outputs.constraints.items()]
     tables = {
         "Parameters": parameters,
         "Reported": reported,
@@ -65,8 +67,8 @@ def _meaning(parameter: Parameter) -> str:
 def model_document(model: Model) -> Document:
     facts = [
         ("Source", model.source),
-        ("Objective", f"{model.sense}; terms: {', '.join(model.terms)}"),
-        ("Cross-check", model.cross_check),
+        ("Objective", f"{model.objective.sense}; terms: {', '.join(model.terms)}"),
+        ("Cross-check", model.closed_form.method if model.closed_form else "none"),
     ]
     facts += [("As published", f"{model.published_fault}.")] if model.published_fault else []
     parameters, *others = declaration_grids(model)
@@ -90,7 +92,7 @@ def model_dict(model: Model) -> dict[str, Any]:
         "name": model.name,
         "title": model.title,
         "source": model.source,
-        "sense": model.sense,
+        "sense": model.objective.sense,
         "terms": list(model.terms),
         **tables,
     }

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import base64
 from functools import cache
-from typing import Any
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from typing import TYPE_CHECKING, Any
 
 from formulations.core.report import Report
 from formulations.reports.document import Grid, printable
 from formulations.reports.views import view
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 MOST_ROWS_ON_A_PAGE, MOST_COLUMNS = 20_000, 9
 
 
 @cache
 def _environment() -> Environment:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     return Environment(
         loader=PackageLoader("formulations.reports"), autoescape=True, undefined=StrictUndefined,
         trim_blocks=True, lstrip_blocks=True,

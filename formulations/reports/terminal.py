@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from formulations.core.report import Report
 from formulations.reports.document import Document, Grid, printable, shortened
+from formulations.reports.views import view
 
 WIDTH, GAP, INDENT = 80, "  ", "  "
 WIDEST_CELL = 36
@@ -89,6 +90,4 @@ def document_text(document: Document) -> str:
 
 
 def as_text(report: Report) -> str:
-    from formulations.reports.views import view
-
     return document_text(view(report).document(report))

@@ -10,7 +10,7 @@ import numpy as np
 
 from formulations.core.data import Array, Data
 from formulations.core.errors import InputError
-from formulations.core.model import Assumption, Columns, Model, Plan
+from formulations.core.model import Assumption, Model, Plan
 
 LISTED = 5
 MOST_CORNERS = 4
@@ -70,8 +70,9 @@ def check(
 
 def optimum(model: Model, p: Data) -> tuple[Plan, Array]:
     """The best plan without a solver, and the decision that is 0 or inf where there is none."""
-    decisions = model.best(p)
-    return model.evaluate(p, decisions), decisions[model.decisions[0][0]]
+    assert model.closed_form
+    decisions = model.closed_form.best(p)
+    return model.closed_form.evaluate(p, decisions), decisions[model.outputs.decisions[0][0]]
 
 
 def is_attained(decision: Array) -> Array:
@@ -94,18 +95,21 @@ def _at(data: Data, ranges: Ranges, shares: Sequence[float]) -> Data:
     return data.with_columns(columns)
 
 
+def moves_derived_columns(model: Model, data: Data, changed: Data) -> bool:
+    """What `prepare` derives is computed once, so it cannot follow a parameter that changes later."""
+    base, moved = model.prepare(data), model.prepare(changed)
+    numeric = [key for key in base if np.asarray(base[key]).dtype.kind == "f"]
+    return not all(np.allclose(base[key], moved[key], rtol=1e-8, atol=1e-12, equal_nan=True) for key in numeric)
+
+
 def refuse_what_cannot_follow(model: Model, data: Data, ranges: Ranges) -> None:
-    """A derived column is computed once, so it must not depend on a decision."""
-    base: Columns = model.prepare(data)
     for name, bounds in ranges.items():
-        for corner in corners(data, {name: bounds}) if not model.parameters[name].random else ():
-            moved = model.prepare(corner)
-            numeric = [key for key in base if np.asarray(base[key]).dtype.kind == "f"]
-            if not all(np.allclose(base[key], moved[key], rtol=1e-8, atol=1e-12) for key in numeric):
-                raise InputError(
-                    f"[decide] {name} cannot be a decision here: what is worked out from the random "
-                    "defect_fraction depends on it. Sweep it instead"
-                )
+        tables = corners(data, {name: bounds}) if not model.parameters[name].random else ()
+        if any(moves_derived_columns(model, data, corner) for corner in tables):
+            raise InputError(
+                f"[decide] {name} cannot be a decision here: what is worked out from the random "
+                "defect_fraction depends on it. Sweep it instead"
+            )
 
 
 def starting_values(model: Model, data: Data, ranges: Ranges, search: bool) -> Data:
@@ -119,7 +123,7 @@ def starting_values(model: Model, data: Data, ranges: Ranges, search: bool) -> D
         usable = np.flatnonzero(~broken) if not (model.shares_machine and broken.any()) else np.arange(0)
         costs = np.full(data.count, np.inf)
         costs[usable] = 1e300
-        if search and len(usable):
+        if search and model.closed_form and len(usable):
             plan, decision = optimum(model, p.take(usable))
             own = np.where(is_attained(decision), model.direction * model.objective(plan.terms), 1e300)
             costs[usable] = min(own.sum(), 1e300) if model.shares_machine else own

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.data import FIX, LOW, Array, Data
-from formulations.core.model import Plan
-from formulations.programs.building import Recipe
+from formulations.core.data import Array
+from formulations.programs.recipes import Recipe, Tables
 from formulations.solvers.isolation import Clock
-from formulations.solving.cases import Case
-from formulations.solving.jobs import Job
+from formulations.solving.options import Options
+from formulations.solving.preparation import Case
 
 # The sizes are fixed, so that the answers do not depend on the number of workers.
 CONTINUOUS_JOB, INTEGER_JOB, MOST_PRODUCTS_IN_A_JOB = 500, 50, 2500
@@ -25,22 +24,33 @@ class Share:
 
     case: Case
     products: Array
-    data: Data
+    tables: Tables
     targets: Array
     warm: bool
 
 
-def _parts_by_structure(case: Case, data: Data) -> Iterator[tuple[Any, Array]]:
+@dataclass(frozen=True)
+class Job:
+    """`targets` are the optima that the instances should reach, or NaN."""
+
+    recipe: Recipe
+    options: Options
+    clock: Clock
+    warm: bool
+    targets: Array
+
+
+def _parts_by_structure(case: Case, tables: Tables) -> Iterator[tuple[Any, Array]]:
     """(what makes their program the same, product positions) for each set of like parts."""
-    problem, model = case.problem, case.problem.model
-    marks = [data.columns[name] for name in (*model.switches, "has_packs")]
-    marks += [np.isnan(column) for name, column in data.columns.items() if name.startswith((FIX, LOW))]
+    problem, model, data = case.problem, case.problem.model, tables.data
+    marks = [data.columns[name] for name in (*model.numerics.switches, "has_packs")]
+    marks += [np.isnan(column) for table in (tables.fixed, tables.low) for column in table.columns.values()]
     signature = np.array(marks, dtype=float).T
-    labels = case.parts[case.active]
-    named = np.isin(case.active, [product for limit in problem.limits for product in case.named_by(limit)])
+    labels = case.partition.labels[case.active]
+    named = np.isin(case.active, [product for limit in problem.limits for product in case.partition.named_by(limit)])
     _, inverse, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     alone = (sizes[inverse] == 1) & ~named & (not case.options.extend)
-    common = model, case.formulation, data.variant, tuple(data.columns), tuple(map(id, problem.limits))
+    common = model, case.formulation, data.variant, (*data.columns, *data.own), tuple(map(id, problem.limits))
     for label in np.unique(labels[~alone]):
         members = np.flatnonzero(labels == label)
         names = tuple(problem.names[product] for product in case.active[members].tolist())
@@ -53,20 +63,27 @@ def _parts_by_structure(case: Case, data: Data) -> Iterator[tuple[Any, Array]]:
 
 def _needs_second_start(case: Case) -> Array:
     """An extended program that may not be convex is also started cold, and the better plan is kept."""
-    if case.options.cold_start or case.options.solver in ("scip", "highs") or case.problem.model.search:
+    if (
+        case.options.cold_start
+        or case.options.solver in ("scip", "highs")
+        or case.problem.model.search
+        or not case.problem.model.closed_form
+    ):
         return np.zeros(len(case.active), dtype=bool)
-    doubtful = case.is_decided | (case.is_constrained & (not case.formulation.convex))
-    return (doubtful & ~case.is_fully_fixed)[case.active]
+    doubtful = case.partition.is_decided | (case.partition.is_constrained & (not case.formulation.convex))
+    return (doubtful & ~case.partition.is_fully_fixed)[case.active]
 
 
-def shares_of(case: Case, reference: Plan) -> Iterator[tuple[Any, Share]]:
+def shares_of(case: Case) -> Iterator[tuple[Any, Share]]:
     model, options = case.problem.model, case.options
-    exact = case.formulation.exact and not (options.relax or options.cold_start or model.search)
-    known = np.where(~case.is_extended[case.active] & exact, model.objective(reference.terms), np.nan)
+    exact = (
+        bool(model.closed_form) and case.formulation.exact and not (options.relax or options.cold_start or model.search)
+    )
+    known = np.where(~case.partition.is_extended[case.active] & exact, model.objective(case.reference.terms), np.nan)
     second = _needs_second_start(case)
     for warm in [not options.cold_start] + [False] * bool(second.any()):
-        data = case.program_data(reference, warm)
-        for key, products in _parts_by_structure(case, data):
+        tables = case.tables(warm)
+        for key, products in _parts_by_structure(case, tables):
             if warm == options.cold_start:
                 products = products[second[products[:, 0]]]
             whole = case.problem.has_packs or any(quantity.whole for quantity in model.quantities.values())
@@ -74,7 +91,10 @@ def shares_of(case: Case, reference: Plan) -> Iterator[tuple[Any, Share]]:
             size = 1 if options.extend or case.formulation.tabulates else size
             for start in range(0, len(products), size):
                 chunk = products[start : start + size]
-                yield ((*key, warm, size), Share(case, chunk, data.take(chunk.ravel()), known[chunk].sum(axis=1), warm))
+                yield (
+                    (*key, warm, size),
+                    Share(case, chunk, tables.take(chunk.ravel()), known[chunk].sum(axis=1), warm),
+                )
 
 
 def gather(keyed: Sequence[tuple[Any, Share]], clock: Clock) -> list[tuple[Job, list[Share]]]:
@@ -96,7 +116,7 @@ def _job(shares: list[Share], clock: Clock) -> Job:
     names = [problem.names[product] for product in case.active[first.products[0]].tolist()]
     present = set(names) if any(limit.products for limit in problem.limits) else set()
     limits = tuple(limit for limit in problem.limits if limit.products <= present)
-    data = Data.join([share.data for share in shares])
-    recipe = Recipe(problem.model, case.formulation, names, data, limits, case.options.extend, problem.shared)
+    tables = Tables.join([share.tables for share in shares])
+    recipe = Recipe(problem.model, case.formulation, names, tables, limits, case.options.extend, problem.shared)
     targets = np.concatenate([share.targets for share in shares])
     return Job(recipe, replace(case.options, executor=None), clock, first.warm, targets)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from formulations.core.errors import InputError
+from formulations.programs.recipes import Extension
 
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-    from formulations.programs.building import Extension
+CLOSED_FORM, ONE_PROGRAM, SEARCH = STRATEGIES = ("closed-form", "one-program", "search")
+USUAL_GAP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Options:
     workers: int | None = None
     executor: Executor | None = None
     progress: bool = False
+    gap: float = USUAL_GAP
     explain: bool = True
 
     def __post_init__(self) -> None:

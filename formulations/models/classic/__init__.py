@@ -2,7 +2,18 @@
 
 import math
 
-from formulations.core.model import Assumption, Formulation, Model, Quantity
+from formulations.core.model import (
+    COMMON_QUANTITIES,
+    Assumption,
+    ClosedForm,
+    Formulation,
+    Model,
+    Numerics,
+    Objective,
+    Outputs,
+    Quantity,
+    Simulation,
+)
 from formulations.core.parameters import POSITIVE, POSITIVE_OR_UNLIMITED, Parameter
 from formulations.models.classic import closed_form, cycle, programs
 
@@ -10,7 +21,6 @@ MODEL = Model(
     name="classic",
     title="The textbook EPQ, with optional backorders",
     source="Textbook",
-    sense="minimize",
     own_parameters=(
         Parameter("demand_rate", "D", "Demand", "units/time", 1300, allowed=POSITIVE),
         Parameter("production_rate", "P", "Output while the machine runs", "units/time", 1700,
@@ -21,10 +31,13 @@ MODEL = Model(
                   default=math.inf, allowed=POSITIVE_OR_UNLIMITED, absent="no backorders"),
         Parameter("unit_cost", "c", "Cost of making a unit", "money/unit", default=0.0),
     ),
-    own_quantities=(Quantity("max_backorder", "Most units owed to customers", "units"),),
-    terms=("setup", "holding", "backorder", "production"),
-    decisions=(("lot_size", "cycle_time", "run_time"), ("max_backorder", "peak_inventory")),
-    constraints={"peak_stock": "Peak stock is 0 or more"},
+    objective=Objective("minimize", ("setup", "holding", "backorder", "production")),
+    outputs=Outputs(
+        (*COMMON_QUANTITIES, Quantity("max_backorder", "Most units owed to customers", "units")),
+        constraints={"peak_stock": "Peak stock is 0 or more"},
+        decisions=(("lot_size", "cycle_time", "run_time"), ("max_backorder", "peak_inventory")),
+        is_idle_decision=closed_form.has_no_backorders,
+    ),
     assumptions=(
         Assumption(
             "output_exceeds_demand",
@@ -34,12 +47,11 @@ MODEL = Model(
             strict=True,
         ),
     ),
-    formulations=(Formulation("lot", "NLP in the lot size and the backorder level", programs.lot, convex=True),),
-    switches=("backorders",),
-    numerics=closed_form.backorder_switch,
-    is_idle_decision=closed_form.has_no_backorders,
-    evaluate=closed_form.evaluate,
-    best=closed_form.best,
-    guess=closed_form.guess,
-    simulate=cycle.simulate,
+    formulations=(
+        Formulation("lot", "NLP in the lot size and the backorder level", programs.lot, convex=True,
+                    hints=programs.hints),
+    ),
+    numerics=Numerics(closed_form.backorder_switch, switches=("backorders",)),
+    closed_form=ClosedForm(closed_form.best, closed_form.evaluate, closed_form.guess),
+    simulation=Simulation(cycle.simulate),
 )  # fmt: skip

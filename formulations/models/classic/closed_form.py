@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns, Plan
+from formulations.core.data import Array, Columns, Data
+from formulations.core.model import Outlook, Plan
 
 
-def backorder_switch(p: Data, plan: Plan, anywhere: bool) -> Columns:
+def backorder_switch(p: Data, outlook: Outlook) -> Columns:
     return {"backorders": np.isfinite(p.backorder_cost)}
 
 

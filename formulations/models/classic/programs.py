@@ -2,54 +2,71 @@
 
 from typing import Any
 
-from formulations.core.algebra import Rows, decision, expressions
+import pyomo.environ as pyo
+
+from formulations.core.data import Data
+from formulations.core.model import Hint
+from formulations.models.parts import positive
 
 
-def backorder_levels(m: Any, rows: Rows) -> None:
-    """The variable B, held at 0 for a product without backorders."""
-    decision(
-        m, "max_backorder", rows, lambda p: p.start_max_backorder,
-        size=lambda p: p.start_max_backorder + p.start_peak_inventory, bounds=lambda p: (0, None),
-    )  # fmt: skip
-    for product, p in rows.items():
-        if not p.backorders:
-            m.max_backorder[product].fix(0)
+def lot(m: pyo.Block) -> None:
+    """The lot size Q and the backorder level B of each product."""
+    m.lot_size = pyo.Var(m.products, domain=pyo.PositiveReals)
+    backorder_levels(m)
+
+    @m.Expression(m.products, doc="Peak stock plus backorders")
+    def swing(m: pyo.Block, j: str) -> Any:
+        return (1 - m.demand_rate[j] / m.production_rate[j]) * m.lot_size[j]
+
+    peak_stock(m)
+
+    @m.Expression(m.products, doc="Length of a run")
+    def run_time(m: pyo.Block, j: str) -> Any:
+        return 1 / m.production_rate[j] * m.lot_size[j]
+
+    @m.Expression(m.products, doc="Time between two runs")
+    def cycle_time(m: pyo.Block, j: str) -> Any:
+        return m.lot_size[j] / m.demand_rate[j]
+
+    @m.Expression(m.products, doc="Setup cost per unit of time")
+    def setup(m: pyo.Block, j: str) -> Any:
+        return m.setup_cost[j] * m.demand_rate[j] / m.lot_size[j]
+
+    @m.Expression(m.products, doc="Cost of the mean stock")
+    def holding(m: pyo.Block, j: str) -> Any:
+        return m.holding_cost[j] / 2 * (m.peak_inventory[j] ** 2 / m.swing[j] if m.backorders[j] else m.swing[j])
+
+    @m.Expression(m.products, doc="Cost of the mean backorders")
+    def backorder(m: pyo.Block, j: str) -> Any:
+        return m.backorder_cost[j] / 2 * (m.max_backorder[j] ** 2 / m.swing[j]) if m.backorders[j] else 0.0
+
+    @m.Expression(m.products, doc="Cost of the units made")
+    def production(m: pyo.Block, j: str) -> Any:
+        return m.unit_cost[j] * m.demand_rate[j]
 
 
-def stock_costs(p: Any, swing: Any, owed: Any) -> dict[str, Any]:
-    """Peak stock, and the costs of a sawtooth of height `swing` that dips to `owed` below zero."""
-    if not p.backorders:
-        return {"peak_inventory": swing, "holding": p.holding_cost / 2 * swing, "backorder": 0.0}
-    peak = swing - owed
+def backorder_levels(m: pyo.Block) -> None:
+    """B, which is held at 0 for a product without backorders."""
+    m.max_backorder = pyo.Var(m.products, domain=pyo.NonNegativeReals)
+    for j in m.products:
+        if not m.backorders[j]:
+            m.max_backorder[j].fix(0)
+
+
+def peak_stock(m: pyo.Block) -> None:
+    """What the backorders leave of the swing."""
+
+    @m.Expression(m.products, doc="Most good units in stock")
+    def peak_inventory(m: pyo.Block, j: str) -> Any:
+        return m.swing[j] - m.max_backorder[j] if m.backorders[j] else m.swing[j]
+
+    @m.Constraint(m.products, doc="A space limit must not be met with negative stock")
+    def peak_stock(m: pyo.Block, j: str) -> Any:
+        return m.peak_inventory[j] >= 0 if m.backorders[j] else pyo.Constraint.Skip
+
+
+def hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
     return {
-        "peak_inventory": peak,
-        "holding": p.holding_cost / 2 * (peak**2 / swing),
-        "backorder": p.backorder_cost / 2 * (owed**2 / swing),
+        "lot_size": positive(start.lot_size),
+        "max_backorder": Hint(start.max_backorder, size=start.max_backorder + start.peak_inventory),
     }
-
-
-def keep_peak_stock_positive(m: Any, rows: Rows) -> None:
-    """Without this, a tight space limit is met with negative stock."""
-
-    @m.Constraint([product for product, p in rows.items() if p.backorders])
-    def peak_stock(m: Any, product: str) -> Any:
-        return m.peak_inventory[product] >= 0
-
-
-def lot(m: Any, rows: Rows) -> None:
-    decision(m, "lot_size", rows, lambda p: p.start_lot_size)
-    backorder_levels(m, rows)
-
-    def named(product: str, p: Any) -> dict[str, Any]:
-        lot_size = m.lot_size[product]
-        swing = (1 - p.demand_rate / p.production_rate) * lot_size
-        return {
-            "run_time": 1 / p.production_rate * lot_size,
-            "cycle_time": lot_size / p.demand_rate,
-            "setup": p.setup_cost * p.demand_rate / lot_size,
-            "production": p.unit_cost * p.demand_rate,
-            **stock_costs(p, swing, m.max_backorder[product]),
-        }
-
-    expressions(m, rows, named)
-    keep_peak_stock_positive(m, rows)

@@ -1,6 +1,17 @@
 """Jawla and Singh (2016): n production runs and one rework run, with stock that decays."""
 
-from formulations.core.model import Assumption, Formulation, Model, Quantity
+from formulations.core.model import (
+    COMMON_QUANTITIES,
+    Assumption,
+    ClosedForm,
+    Formulation,
+    Model,
+    Numerics,
+    Objective,
+    Outputs,
+    Quantity,
+    Simulation,
+)
 from formulations.core.parameters import FRACTION, POSITIVE, Parameter, Range
 from formulations.models.deteriorating_rework import closed_form, cycle, programs
 from formulations.models.deteriorating_rework.rates import demand
@@ -21,7 +32,6 @@ MODEL = Model(
     name="deteriorating-rework",
     title="Several runs and one rework run, with stock that decays",
     source="Jawla and Singh (2016)",
-    sense="maximize",
     own_parameters=(
         Parameter("demand_scale", "a", "Demand at a price of 1", "units/time", 80, allowed=POSITIVE),
         Parameter("price_elasticity", "b", "Demand is a · price^(−b)", "", 0.2),
@@ -57,15 +67,19 @@ MODEL = Model(
         Parameter("max_setups", "", "Most production runs per cycle", "", default=20.0,
                   allowed=Range("a whole number from 1 to 1000", 1, 1000, includes_high=True, whole=True)),
     ),
-    own_quantities=(
-        Quantity("setups", "Production runs per cycle, n", "", whole=True, symbol="n"),
-        Quantity("idle_time", "Pause after each production run, T_2", "time"),
-        Quantity("rework_time", "Length of the rework run, T_3", "time"),
-        Quantity("rework_idle_time", "Pause after the rework run, T_4", "time"),
+    objective=Objective(
+        "maximize", ("sales", "setup", "holding", "production", "deterioration", "preservation"), revenues=("sales",)
     ),
-    terms=("sales", "setup", "holding", "production", "deterioration", "preservation"),
-    revenues=("sales",),
-    decisions=(("run_time", "lot_size", "cycle_time", "idle_time"), ("setups",)),
+    outputs=Outputs(
+        (
+            *COMMON_QUANTITIES,
+            Quantity("setups", "Production runs per cycle, n", "", whole=True, symbol="n"),
+            Quantity("idle_time", "Pause after each production run, T_2", "time"),
+            Quantity("rework_time", "Length of the rework run, T_3", "time"),
+            Quantity("rework_idle_time", "Pause after the rework run, T_4", "time"),
+        ),
+        decisions=(("run_time", "lot_size", "cycle_time", "idle_time"), ("setups",)),
+    ),
     assumptions=(
         Assumption(
             "output_exceeds_demand",
@@ -84,18 +98,16 @@ MODEL = Model(
     ),
     formulations=(
         Formulation("closed-sums", "MINLP with Eqs. 28-30, and the sums over runs in closed form",
-                    programs.closed_sums),
+                    programs.closed_sums, hints=programs.hints),
         Formulation("disjunctive", "MINLP with a binary for each n, and the sums written out",
-                    programs.disjunctive),
+                    programs.disjunctive, hints=programs.hints),
     ),
-    cross_check="enumeration of n with a line search",
     published_fault="Eq. 27 charges production for one run of the n, restarts the discounting in each phase, "
     "and leaves out preservation and the decay of defective stock",
-    switches=(*closed_form.METHODS, "holding_grows", "max_setups"),
-    numerics=closed_form.numerics,
-    evaluate=closed_form.evaluate,
-    best=closed_form.best,
-    guess=closed_form.guess,
-    simulate=cycle.simulate,
+    numerics=Numerics(closed_form.numerics, switches=("doublings", "holding_grows", "max_setups")),
+    closed_form=ClosedForm(
+        closed_form.best, closed_form.evaluate, closed_form.guess, "enumeration of n with a line search"
+    ),
+    simulation=Simulation(cycle.simulate),
     advise=closed_form.advise,
 )  # fmt: skip

@@ -4,22 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.algebra import integration_method
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns, Plan
+from formulations.core.data import Array, Columns, Data
+from formulations.core.model import Outlook, Plan
 from formulations.core.quadrature import legendre_rule
 from formulations.core.search import highest_point, pick
 from formulations.models.classic.closed_form import textbook_cycle
 from formulations.models.deteriorating_rework import rates
+from formulations.models.integrals import doublings_for
 
-METHODS = (
-    "good_method",
-    "defective_method",
-    "discount_method",
-    "good_phase_method",
-    "defective_phase_method",
-    "waiting_method",
-)
 SEARCH_SPAN = 1e4
 # A plain problem's program looks this far either side of the cross-check's T_1. SCIP needs it narrow.
 PLAIN_SPAN = 8.0
@@ -179,29 +171,20 @@ def best(p: Data) -> Columns:
     return dict(zip(("setups", "run_time"), np.concatenate(found, axis=1), strict=True))
 
 
-def numerics(p: Data, plan: Plan, anywhere: bool) -> Columns:
-    """How the programs integrate each rate: the formulas cancel where rate times duration is small."""
-    found = plan.quantities
-    spacing = found["run_time"] + found["idle_time"]
-    # A short phase with a high flow magnifies the cancellation.
-    shortest = np.minimum(found["run_time"], spacing * rates.demand(p) / p.rework_rate)
-    phase, horizon = np.maximum(spacing, found["rework_time"]), p.max_setups * spacing
-    good, defective, discount = rates.good_decay(p), rates.defective_decay(p), p.discount_rate
-    methods = (
-        integration_method(good, shortest, phase, anywhere, safe=5e-3),
-        integration_method(defective, shortest, horizon, anywhere, safe=5e-3),
-        integration_method(discount, shortest, horizon, anywhere, safe=5e-3),
-        integration_method(good + discount, shortest, phase, anywhere, safe=2e-2),
-        integration_method(defective + discount, shortest, phase, anywhere, safe=2e-2),
-        integration_method(defective + discount, spacing, horizon, anywhere, safe=1e-2),
-    )
+def numerics(p: Data, outlook: Outlook) -> Columns:
+    """How far the programs look, and how finely they must integrate to get there."""
+    likely, anywhere = outlook.likely, outlook.anywhere
+    longest_run = likely.run_time * (SEARCH_SPAN if anywhere else PLAIN_SPAN)
+    # Demand takes all that is made, at the most. A decided price moves the demand.
+    stretch = 1.01 * p.production_rate / rates.demand(p)
+    horizon = p.max_setups * (longest_run * stretch if anywhere else 2 * likely.cycle_time / likely.setups)
+    fastest = np.maximum(rates.good_decay(p), rates.defective_decay(p)) + p.discount_rate
     return {
-        **dict(zip(METHODS, methods, strict=True)),
-        "holding_grows": p.holding_cost_growth > 0,
-        "max_run_time": found["run_time"] * (SEARCH_SPAN if anywhere else PLAIN_SPAN),
+        "doublings": np.maximum(doublings_for(fastest * horizon), 16 * outlook.mutable),
+        "holding_grows": outlook.mutable | (p.holding_cost_growth > 0),
+        "max_run_time": longest_run,
         "max_run_ratio": SEARCH_SPAN * 1e7 if anywhere else PLAIN_SPAN**2,
-        # Demand takes all that is made, at the most. A decided price moves the demand.
-        "max_run_spacing": 1.01 * p.production_rate / rates.demand(p),
+        "max_run_spacing": stretch,
         "max_rework_share": 1.0 if anywhere else 0.01 + p.defect_fraction,
     }
 

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns
+from formulations.core.data import Array, Columns, Data
 from formulations.core.stock import Cycle, Stock, Stretch
 from formulations.models.deteriorating_rework import rates
 

@@ -4,7 +4,16 @@ import math
 
 import numpy as np
 
-from formulations.core.model import Assumption, Model, Quantity
+from formulations.core.model import (
+    COMMON_QUANTITIES,
+    Assumption,
+    ClosedForm,
+    Model,
+    Objective,
+    Outputs,
+    Quantity,
+    Simulation,
+)
 from formulations.core.parameters import POSITIVE_OR_UNLIMITED, Parameter
 from formulations.models.lot_schedule import bound, cycle, programs, search
 from formulations.models.scrap_capacity import plant
@@ -13,7 +22,6 @@ MODEL = Model(
     name="lot-schedule",
     title="A machine schedule in which some products run more often",
     source="Beyond the papers",
-    sense="minimize",
     own_parameters=(
         *plant.PRODUCT_PARAMETERS,
         Parameter("backorder_cost", "", "Not used: this model plans no shortages", "money/unit/time",
@@ -21,12 +29,18 @@ MODEL = Model(
         Parameter("cycle_setup_cost", "", "Not used: there is no common cycle", "money",
                   default=0.0, plant_wide=True, decidable=False),
     ),
-    own_quantities=(Quantity("runs", "Runs per repeat; lot_size, run_time and cycle_time are their means", "",
-                             whole=True),),
-    values=(Quantity("repeat_length", "Time until the schedule repeats", "time"), plant.UTILISATION),
-    terms=("setup", "holding", "production", "disposal"),
-    decisions=(("cycle_time", "lot_size", "run_time"), ("runs",), ("repeat_length",)),
-    constraints={"capacity": "Runs and setups fit the machine's time"},
+    objective=Objective("minimize", ("setup", "holding", "production", "disposal")),
+    outputs=Outputs(
+        (
+            *COMMON_QUANTITIES,
+            Quantity("runs", "Runs per repeat; lot_size, run_time and cycle_time are their means", "", whole=True),
+        ),
+        values=(Quantity("repeat_length", "Time until the schedule repeats", "time"), plant.UTILISATION),
+        constraints={"capacity": "Runs and setups fit the machine's time"},
+        decisions=(("cycle_time", "lot_size", "run_time"), ("runs",), ("repeat_length",)),
+        details=cycle.DETAILS,
+        describe=cycle.describe,
+    ),
     assumptions=(
         *plant.ASSUMPTIONS,
         Assumption(
@@ -48,12 +62,7 @@ MODEL = Model(
     ),
     shares_machine=True,
     formulations=(programs.SEARCH, programs.SEQUENCE, programs.POWER_OF_TWO),
-    cross_check="lower bound from independent cycles",
-    details=cycle.DETAILS,
-    evaluate=bound.evaluate,
-    best=bound.best,
-    guess=bound.best,
-    simulate=cycle.simulate,
-    simulate_lot=cycle.simulate_lot,
+    closed_form=ClosedForm(bound.best, bound.evaluate, bound.best, "lower bound from independent cycles"),
+    simulation=Simulation(cycle.simulate, cycle.simulate_lot),
     search=search.search,
 )  # fmt: skip

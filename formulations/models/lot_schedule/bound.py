@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns, Plan
+from formulations.core.data import Array, Columns, Data
+from formulations.core.model import Plan
 from formulations.models.scrap_capacity.plant import holding_slope, independent_cycles, load
 
 

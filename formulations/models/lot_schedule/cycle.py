@@ -1,12 +1,13 @@
 """Replay one repeat of a schedule, and cost it from its flows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns
+from formulations.core.data import Array, Columns, Data
+from formulations.core.model import Extras
 from formulations.core.stock import Cycle, Stock
 
 # What a program says of each place in its timetable. An unused place has `slot_used` 0.
@@ -40,6 +41,18 @@ class Timetable:
     def opening_stock(self, p: Data) -> Array:
         first = self.by_turn(p.count)[0][0]
         return self.stock[first] + p.demand_rate * self.run_start[first]
+
+
+def describe(p: Data, plan: Columns, names: Sequence[str]) -> Extras:
+    """The timetable, and the stocks with which it opens."""
+    table = Timetable.of(plan)
+    lots = p.production_rate[table.product] * (table.run_end - table.run_start)
+    times = {"setup_start": table.setup_start, "run_start": table.run_start, "run_end": table.run_end, "lot_size": lots}
+    schedule = [
+        {"product": names[product], **{key: float(own[run]) for key, own in times.items()}}
+        for run, product in enumerate(table.product.tolist())
+    ]
+    return Extras({"opening_stock": table.opening_stock(p)}, {"cycle_time": table.length}, {"schedule": schedule})
 
 
 def _replay(p: Data, table: Timetable, defects: Array, starts: Array, ends: Array) -> Cycle:

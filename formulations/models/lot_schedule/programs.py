@@ -1,174 +1,258 @@
 """Programs for the lot schedule: the times of a given sequence, power-of-two multiples, and a relaxation."""
 
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 
-from formulations.core.algebra import Rows, decision, expressions, largest, start_at
-from formulations.core.model import Formulation
+from formulations.core.data import Data
+from formulations.core.model import Formulation, Hint
 from formulations.models.lot_schedule.cycle import DETAILS
-from formulations.models.scrap_capacity.plant import holding_slope, load
+from formulations.models.parts import positive
+from formulations.models.scrap_capacity.programs import load
+from formulations.programs.kinks import largest
 
 
-def _finish(m: Any, rows: Rows, rule: Callable[[str, Any], Mapping[str, Any]]) -> None:
-    """`rule` gives a product's mean cycle, its runs, its peak stock and its holding cost."""
-
-    def named(product: str, p: Any) -> dict[str, Any]:
-        own, started = rule(product, p), p.demand_rate / (1 - p.defect_fraction)
-        return {
-            **own,
-            "lot_size": started * own["cycle_time"],
-            "run_time": load(p) * own["cycle_time"],
-            "setup": p.setup_cost / own["cycle_time"],
-            "production": p.unit_cost * started,
-            "disposal": p.disposal_cost * p.defect_fraction * started,
-        }
-
-    expressions(m, rows, named)
-    m.utilisation = pyo.Expression(expr=sum(load(p) for p in rows.values()))
-
-
-def _timetable(m: Any, slots: list[tuple[Any, ...]]) -> None:
-    for name, values in zip(DETAILS, zip(*slots, strict=True), strict=True):
-        m.add_component(name, pyo.Expression(range(len(slots)), initialize=dict(enumerate(values))))
-
-
-def sequence(m: Any, rows: Rows) -> None:
+def sequence(m: pyo.Block) -> None:
     """Each run has a start, the span of demand that it covers, and a lead on the need for it.
 
     With every lead at 0, each run starts just as its stock ends, and the program is convex. A lead
     pays where it lets a product that is cheap to hold get out of the way of a dear one.
     """
-    slots = sorted((slot, product) for product, p in rows.items() for slot in p.slots)
-    repeat = decision(m, "repeat_length", None, lambda p: p.start_repeat)
-    m.start, m.cover, m.lead = (pyo.Var(range(len(slots)), bounds=(0, None)) for _ in range(3))
-    m.balance, m.machine = pyo.ConstraintList(), pyo.ConstraintList()
+    product = {slot: j for j in m.products for slot in m.slots[j]}
+    m.places = pyo.RangeSet(0, len(product) - 1)
+    m.repeat_length = pyo.Var(domain=pyo.PositiveReals)
+    m.start, m.cover, m.lead = (pyo.Var(m.places, domain=pyo.NonNegativeReals) for _ in range(3))
+    m.start[0].fix(0)  # `start` is that of the setup; the run follows it at once
+    for slot, j in product.items():
+        if len(m.slots[j]) == 1 or not m.holding_is_charged[j]:
+            m.lead[slot].fix(0)
 
-    def named(product: str, p: Any) -> dict[str, Any]:
-        runs, typical = len(p.slots), p.start_repeat / len(p.slots)
-        for turn, slot in enumerate(p.slots):
-            following = p.slots[(turn + 1) % runs]
-            start_at(m, m.start[slot], p.slot_starts[turn], p.start_repeat)
-            start_at(m, m.cover[slot], p.slot_covers[turn], typical)
-            start_at(m, m.lead[slot], 0.0, typical)
-            if runs == 1 or not p.holding_is_charged:
-                m.lead[slot].fix(0)
-            needed = m.start[following] + m.lead[following] + (repeat if following <= slot else 0)
-            m.balance.add(m.start[slot] + m.lead[slot] + m.cover[slot] == needed)
-        waiting = sum(m.lead[slot] * m.cover[slot] / repeat for slot in p.slots) if runs > 1 else 0.0
-        peaks = [p.demand_rate * (m.lead[slot] + (1 - load(p)) * m.cover[slot]) for slot in p.slots]
+    @m.Expression(m.places, doc="When a run ends")
+    def run_end(m: pyo.Block, slot: int) -> Any:
+        return m.start[slot] + m.setup_time[product[slot]] + load(m, product[slot]) * m.cover[slot]
+
+    @m.Constraint(m.places, doc="A run covers demand until its product's next run is needed")
+    def stock_lasts(m: pyo.Block, slot: int) -> Any:
+        own = m.slots[product[slot]]
+        following = own[(own.index(slot) + 1) % len(own)]
+        needed = m.start[following] + m.lead[following] + (m.repeat_length if following <= slot else 0)
+        return m.start[slot] + m.lead[slot] + m.cover[slot] == needed
+
+    @m.Constraint(m.places, doc="A run ends before the next setup starts")
+    def one_at_a_time(m: pyo.Block, slot: int) -> Any:
+        return m.run_end[slot] <= (m.start[slot + 1] if slot + 1 in m.places else m.repeat_length)
+
+    @m.Expression(m.products, doc="Runs per repeat")
+    def runs(m: pyo.Block, j: str) -> Any:
+        return float(len(m.slots[j]))
+
+    @m.Expression(m.products, doc="Mean time between two runs")
+    def cycle_time(m: pyo.Block, j: str) -> Any:
+        return m.repeat_length / len(m.slots[j])
+
+    @m.Expression(m.products, doc="Most good units in stock")
+    def peak_inventory(m: pyo.Block, j: str) -> Any:
+        return largest([m.demand_rate[j] * (m.lead[slot] + (1 - load(m, j)) * m.cover[slot]) for slot in m.slots[j]])
+
+    @m.Expression(m.products, doc="Cost of each run's stock, and of what waits because the run is early")
+    def holding(m: pyo.Block, j: str) -> Any:
+        own = m.slots[j]
+        waiting = sum(m.lead[slot] * m.cover[slot] / m.repeat_length for slot in own) if len(own) > 1 else 0.0
+        teeth = sum(m.cover[slot] ** 2 / m.repeat_length for slot in own)
+        return holding_slope(m, j) * teeth + m.holding_cost[j] * m.demand_rate[j] * waiting
+
+    mean_lots(m)
+    timetable(
+        m,
+        [
+            (j, 1, m.start[slot], m.start[slot] + m.setup_time[j], m.run_end[slot], m.demand_rate[j] * m.lead[slot])
+            for slot, j in sorted(product.items())
+        ],
+    )
+
+
+def holding_slope(m: pyo.Block, j: str) -> Any:
+    """Cost per unit of time of holding good stock and scrap, per unit of cycle."""
+    scrap = m.production_rate[j] * m.defect_fraction[j] * load(m, j) ** 2
+    return m.holding_cost[j] * (m.demand_rate[j] * (1 - load(m, j)) + scrap) / 2
+
+
+def mean_lots(m: pyo.Block) -> None:
+    """What follows from a product's mean cycle."""
+    m.utilisation = pyo.Expression(expr=sum(load(m, j) for j in m.products))
+
+    def started(j: str) -> Any:
+        return m.demand_rate[j] / (1 - m.defect_fraction[j])
+
+    @m.Expression(m.products, doc="Mean units started per run")
+    def lot_size(m: pyo.Block, j: str) -> Any:
+        return started(j) * m.cycle_time[j]
+
+    @m.Expression(m.products, doc="Mean length of a run")
+    def run_time(m: pyo.Block, j: str) -> Any:
+        return load(m, j) * m.cycle_time[j]
+
+    @m.Expression(m.products, doc="Cost of the setups")
+    def setup(m: pyo.Block, j: str) -> Any:
+        return m.setup_cost[j] / m.cycle_time[j]
+
+    @m.Expression(m.products, doc="Cost of the units made")
+    def production(m: pyo.Block, j: str) -> Any:
+        return m.unit_cost[j] * started(j)
+
+    @m.Expression(m.products, doc="Cost of the units scrapped")
+    def disposal(m: pyo.Block, j: str) -> Any:
+        return m.disposal_cost[j] * m.defect_fraction[j] * started(j)
+
+
+def timetable(m: pyo.Block, rows: list[tuple[Any, ...]]) -> None:
+    """The columns that the simulation replays, from a row per place in the sequence."""
+    numbered = [(m.products.ord(j) - 1, *rest) for j, *rest in rows]
+    for name, values in zip(DETAILS, zip(*numbered, strict=True), strict=True):
+        m.add_component(name, pyo.Expression(range(len(rows)), initialize=dict(enumerate(values))))
+
+
+def sequence_hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
+    def by_slot(values: Any) -> dict[int, float]:
         return {
-            "cycle_time": repeat / runs,
-            "runs": float(runs),
-            "peak_inventory": largest(m, peaks),
-            "holding": holding_slope(p) * sum(m.cover[slot] ** 2 / repeat for slot in p.slots)
-            + p.holding_cost * p.demand_rate * waiting,
+            slot: own for slots, row in zip(p.slots, values, strict=True) for slot, own in zip(slots, row, strict=True)
         }
 
-    _finish(m, rows, named)
-    m.start[0].fix(0)  # `start` is that of the setup; the run follows it at once
-    positions, table = {product: position for position, product in enumerate(rows)}, []
-    for slot, product in slots:
-        p = rows[product]
-        run_end = m.start[slot] + p.setup_time + load(p) * m.cover[slot]
-        m.machine.add(run_end <= (m.start[slot + 1] if slot + 1 < len(slots) else repeat))
-        table.append(
-            (positions[product], 1, m.start[slot], m.start[slot] + p.setup_time, run_end, p.demand_rate * m.lead[slot])
-        )
-    _timetable(m, table)
+    typical = by_slot([[p.start_repeat[0] / len(slots)] * len(slots) for slots in p.slots])
+    return {
+        "repeat_length": positive(p.start_repeat),
+        "start": Hint(by_slot(p.slot_starts), size=p.start_repeat),
+        "cover": Hint(by_slot(p.slot_covers), size=typical),
+        "lead": Hint(0.0, size=typical),
+    }
 
 
-def power_of_two(m: Any, rows: Rows) -> None:
+def power_of_two(m: pyo.Block) -> None:
     """Each product runs every 1, 2, 4, ... basic periods, from an offset, and each period's work fits it.
 
     `share` is the basic period under the chosen option and 0 under the others, which keeps the program convex.
     """
-    plant = next(iter(rows.values()))
-    periods, low, high = int(plant.most_periods), plant.shortest_period, plant.longest_period
-    period = decision(
-        m, "basic_period", None, lambda p: p.start_period, bounds=lambda p: (low, high), bounds_name="basic_period"
-    )
-    options = {
-        j: [(multiple, offset) for multiple in p.multiples for offset in range(multiple)] for j, p in rows.items()
-    }
+    first = m.products.first()
+    periods, low, high = int(m.most_periods[first]), m.shortest_period[first], m.longest_period[first]
     # Renumbering the periods changes nothing, so the heaviest product may as well start in the first.
-    heaviest = next(j for j, p in rows.items() if p.is_heaviest)
-    options[heaviest] = [(multiple, 0) for multiple in rows[heaviest].multiples]
-    keys = [(j, *option) for j in rows for option in options[j]]
-    m.chosen, m.share = pyo.Var(keys, domain=pyo.Binary), pyo.Var(keys, bounds=(0, high))
-    m.choice = pyo.ConstraintList()
-    m.repeat_length = pyo.Expression(expr=periods * period)
+    options = {
+        j: [
+            (j, multiple, offset)
+            for multiple in m.multiples[j]
+            for offset in range(1 if m.is_heaviest[j] else multiple)
+        ]
+        for j in m.products
+    }
+    m.options = pyo.Set(initialize=[option for j in m.products for option in options[j]], dimen=3)
+    m.basic_period = pyo.Var(bounds=(low, high))
+    m.cycle_time = pyo.Var(m.products, bounds=(low, high * periods))
+    m.chosen, m.share = pyo.Var(m.options, domain=pyo.Binary), pyo.Var(m.options, bounds=(0, high))
+    m.repeat_length = pyo.Expression(expr=periods * m.basic_period)
 
-    def named(j: str, p: Any) -> dict[str, Any]:
-        own = [(j, *option) for option in options[j]]
-        for key in own:
-            start_at(m, m.chosen[key], float(key == own[0]))
-            start_at(m, m.share[key], plant.start_period * (key == own[0]), plant.start_period)
-            m.choice.add(m.share[key] <= high * m.chosen[key])
-            m.choice.add(m.share[key] >= low * m.chosen[key])
-        m.choice.add(sum(m.chosen[key] for key in own) == 1)
-        m.choice.add(sum(m.share[key] for key in own) == period)
-        m.choice.add(sum(key[1] * m.share[key] for key in own) == m.interval[j])
-        return {
-            "cycle_time": m.interval[j],
-            "runs": sum(periods // key[1] * m.chosen[key] for key in own),
-            "peak_inventory": p.demand_rate * (1 - load(p)) * m.interval[j],
-            "holding": holding_slope(p) * m.interval[j],
-        }
+    @m.Constraint(m.options, doc="An option that is not chosen has no share")
+    def share_at_most(m: pyo.Block, *option: Any) -> Any:
+        return m.share[option] <= high * m.chosen[option]
 
-    decision(m, "interval", rows, lambda p: p.start_period * p.multiples[0], bounds=lambda p: (low, high * periods))
-    _finish(m, rows, named)
-    # With the most frequent products first in every period, each product's runs are evenly spaced.
-    positions = {product: position for position, product in enumerate(rows)}
-    table: list[tuple[Any, ...]] = []
-    m.clock, m.period_fits = pyo.Expression(pyo.Any), pyo.ConstraintList()
-    for index in range(periods):
-        due = sorted((key for key in keys if index % key[1] == key[2]), key=lambda key: key[1])
-        work = [(rows[key[0]].setup_time * m.chosen[key], load(rows[key[0]]) * key[1] * m.share[key]) for key in due]
-        m.period_fits.add(sum(setup + run for setup, run in work) <= period)
-        now = index * period
-        for key, (setup, run) in zip(due, work, strict=True):
-            m.clock[len(table)] = now + setup + run
-            table.append((positions[key[0]], m.chosen[key], now, now + setup, m.clock[len(table)], 0.0))
-            now = m.clock[len(table) - 1]
-    _timetable(m, table)
+    @m.Constraint(m.options, doc="A chosen one has a whole period")
+    def share_at_least(m: pyo.Block, *option: Any) -> Any:
+        return m.share[option] >= low * m.chosen[option]
+
+    @m.Constraint(m.products, doc="One option is chosen")
+    def one_choice(m: pyo.Block, j: str) -> Any:
+        return sum(m.chosen[option] for option in options[j]) == 1
+
+    @m.Constraint(m.products, doc="Its share is the basic period")
+    def shares_add_up(m: pyo.Block, j: str) -> Any:
+        return sum(m.share[option] for option in options[j]) == m.basic_period
+
+    @m.Constraint(m.products, doc="The cycle is its multiple of that")
+    def cycle_is_multiple(m: pyo.Block, j: str) -> Any:
+        return sum(option[1] * m.share[option] for option in options[j]) == m.cycle_time[j]
+
+    def work(period: int) -> list[tuple[Any, Any, Any]]:
+        """With the most frequent products first in every period, each product's runs are evenly spaced."""
+        due = sorted((option for option in m.options if period % option[1] == option[2]), key=lambda option: option[1])
+        return [(own, m.setup_time[own[0]] * m.chosen[own], load(m, own[0]) * own[1] * m.share[own]) for own in due]
+
+    @m.Constraint(range(periods), doc="A period's setups and runs fit into it")
+    def period_fits(m: pyo.Block, period: int) -> Any:
+        return sum(setup + run for _, setup, run in work(period)) <= m.basic_period
+
+    @m.Expression(m.products, doc="Runs per repeat")
+    def runs(m: pyo.Block, j: str) -> Any:
+        return sum(periods // option[1] * m.chosen[option] for option in options[j])
+
+    @m.Expression(m.products, doc="Most good units in stock")
+    def peak_inventory(m: pyo.Block, j: str) -> Any:
+        return m.demand_rate[j] * (1 - load(m, j)) * m.cycle_time[j]
+
+    @m.Expression(m.products, doc="Cost of the mean stock")
+    def holding(m: pyo.Block, j: str) -> Any:
+        return holding_slope(m, j) * m.cycle_time[j]
+
+    mean_lots(m)
+    rows = []
+    for period in range(periods):
+        now = period * m.basic_period
+        for option, setup, run in work(period):
+            rows.append((option[0], m.chosen[option], now, now + setup, now := now + setup + run, 0.0))
+    timetable(m, rows)
 
 
-def independent(m: Any, rows: Rows) -> None:
+def power_of_two_hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
+    """The common cycle."""
+    is_common = {option: float(option[1] == 1) for option in m.options}
+    return {
+        "basic_period": Hint(p.start_period, name="basic_period"),
+        "cycle_time": Hint(p.start_period),
+        "chosen": Hint(is_common),
+        "share": Hint({option: own * p.start_period[0] for option, own in is_common.items()}, size=p.start_period),
+    }
+
+
+def independent(m: pyo.Block) -> None:
     """A relaxation of every schedule. The two excesses stand for what uneven lots may add."""
-    interval = decision(m, "interval", rows, lambda p: p.usual_cycle)
-    longest = max(p.usual_cycle for p in rows.values())
-    repeat = decision(
-        m,
-        "repeat_length",
-        None,
-        lambda p: 2 * longest,
-        size=lambda p: 1e3 * longest,
-        bounds=lambda p: (0, 1e4 * longest),
-    )
-    for name in ("excess_peak", "excess_holding"):
-        decision(
-            m, name, rows, lambda p: 0.0, size=lambda p: 100 * p.usual_cycle, bounds=lambda p: (0, 1e3 * p.usual_cycle)
-        )
-    m.within_repeat = pyo.Constraint(m.products, rule=lambda m, j: interval[j] <= repeat)
+    m.cycle_time = pyo.Var(m.products, domain=pyo.PositiveReals)
+    m.repeat_length = pyo.Var(domain=pyo.NonNegativeReals)
+    m.excess_peak, m.excess_holding = (pyo.Var(m.products, domain=pyo.NonNegativeReals) for _ in range(2))
 
-    def named(j: str, p: Any) -> dict[str, Any]:
-        return {
-            "cycle_time": interval[j],
-            "runs": repeat / interval[j],
-            "peak_inventory": p.demand_rate * (1 - load(p)) * (interval[j] + m.excess_peak[j]),
-            "holding": holding_slope(p) * (interval[j] + m.excess_holding[j]),
-        }
+    @m.Constraint(m.products, doc="Each product runs at least once")
+    def within_repeat(m: pyo.Block, j: str) -> Any:
+        return m.cycle_time[j] <= m.repeat_length
 
-    _finish(m, rows, named)
-    m.capacity = pyo.Constraint(expr=m.utilisation + sum(p.setup_time / interval[j] for j, p in rows.items()) <= 1)
-    _timetable(m, [(0,) * len(DETAILS)])
+    @m.Expression(m.products, doc="Runs per repeat")
+    def runs(m: pyo.Block, j: str) -> Any:
+        return m.repeat_length / m.cycle_time[j]
+
+    @m.Expression(m.products, doc="Most good units in stock")
+    def peak_inventory(m: pyo.Block, j: str) -> Any:
+        return m.demand_rate[j] * (1 - load(m, j)) * (m.cycle_time[j] + m.excess_peak[j])
+
+    @m.Expression(m.products, doc="Cost of the mean stock")
+    def holding(m: pyo.Block, j: str) -> Any:
+        return holding_slope(m, j) * (m.cycle_time[j] + m.excess_holding[j])
+
+    mean_lots(m)
+    setups = sum(m.setup_time[j] / m.cycle_time[j] for j in m.products)
+    m.capacity = pyo.Constraint(expr=m.utilisation + setups <= 1, doc="Runs and setups fit the machine's time")
+    timetable(m, [(m.products.first(), *[0] * (len(DETAILS) - 1))])
 
 
-SEARCH = Formulation("search", "A search over frequencies and sequences, with the two below", sequence, tabulates=True)
-SEQUENCE = Formulation("sequence", "NLP in the run and idle times of a given sequence", sequence, tabulates=True)
-POWER_OF_TWO = Formulation(
-    "power-of-two", "MINLP in a basic period, power-of-two multiples and offsets", power_of_two, tabulates=True
-)
-INDEPENDENT = Formulation("independent", "Each product on its own cycle", independent, convex=True, tabulates=True)
+def independent_hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
+    longest, excess = p.usual_cycle.max(), Hint(0.0, size=100 * p.usual_cycle, high=1e3 * p.usual_cycle)
+    return {
+        "cycle_time": positive(p.usual_cycle),
+        "repeat_length": Hint(2 * longest, size=1e3 * longest, high=1e4 * longest),
+        "excess_peak": excess,
+        "excess_holding": excess,
+    }
+
+
+SEARCH = Formulation("search", "A search over frequencies and sequences, with the two below", sequence,
+                     tabulates=True, hints=sequence_hints)  # fmt: skip
+SEQUENCE = Formulation("sequence", "NLP in the run and idle times of a given sequence", sequence,
+                       tabulates=True, hints=sequence_hints)  # fmt: skip
+POWER_OF_TWO = Formulation("power-of-two", "MINLP in a basic period, power-of-two multiples and offsets", power_of_two,
+                           tabulates=True, hints=power_of_two_hints)  # fmt: skip
+INDEPENDENT = Formulation("independent", "Each product on its own cycle", independent,
+                          convex=True, tabulates=True, hints=independent_hints)  # fmt: skip

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns, Trials
+from formulations.core.data import Array, Columns, Data
+from formulations.core.model import Trials
 from formulations.models.lot_schedule import bound, programs, sequences
 from formulations.models.lot_schedule.cycle import Timetable
 from formulations.models.lot_schedule.timing import MOST_RUNS_ESTIMATED, Plant, Timed, estimate, roughly
@@ -60,10 +60,6 @@ def _multiples_columns(plant: Plant, cycles: Array) -> Columns:
     }
 
 
-def _order_of(result: Any) -> Array:
-    return Timetable.of({**result._columns, **result._details}).product
-
-
 def _merit(timed: Timed) -> float:
     return timed.cost * (1 + WORTH_A_RUN * len(timed.order))
 
@@ -111,7 +107,7 @@ def _search(p: Data, plant: Plant, cycles: Array, runs: Array | None, trials: Tr
         trials.attempt(programs.SEQUENCE, _sequence_columns(p, estimate(plant, order)))
     if 1 < p.count <= MOST_PRODUCTS_FOR_THE_MINLP:
         chosen = trials.attempt(programs.POWER_OF_TWO, _multiples_columns(plant, cycles), nodes=MINLP_NODES)
-        given += [_order_of(chosen)] if chosen else []
+        given += [Timetable.of(chosen.plan).product] if chosen else []
     candidates, budget = _candidates(plant, cycles, given, trials), 4000
     for rank, timed in enumerate(candidates[: 12 if trials.is_constrained else 6]):
         budget -= len(timed.order)
@@ -123,25 +119,8 @@ def _search(p: Data, plant: Plant, cycles: Array, runs: Array | None, trials: Tr
         trials.attempt(programs.SEQUENCE, _sequence_columns(p, estimated[0]))
 
 
-def _describe(result: Any, common: Any) -> None:
-    """Add the timetable, the opening stocks, and the saving over the common cycle."""
-    table, names = Timetable.of({**result._columns, **result._details}), result.problem.names
-    result._columns["opening_stock"] = table.opening_stock(result._data)
-    result.values = {"cycle_time": table.length, **result.values}
-    if common:
-        result.values |= {
-            "common_cycle_objective": common.objective,
-            "saving_over_common_cycle": common.objective - result.objective,
-        }
-    lots = result._data.production_rate[table.product] * (table.run_end - table.run_start)
-    rows = zip(
-        *(own.tolist() for own in (table.product, table.setup_start, table.run_start, table.run_end, lots)), strict=True
-    )
-    keys = ("setup_start", "run_start", "run_end", "lot_size")
-    result._extras["schedule"] = [{"product": names[j], **dict(zip(keys, own, strict=True))} for j, *own in rows]
-
-
-def search(p: Data, formulation: str, sequence: Array | None, trials: Trials) -> None:
+def search(p: Data, formulation: str, sequence: Array | None, trials: Trials) -> dict[str, float]:
+    """Returns what the best schedule saves over the common cycle."""
     cycles, runs = bound.usable_cycles(bound.best(p)["cycle_time"], p), None
     if trials.is_constrained and (relaxed := trials.relax(programs.INDEPENDENT, {"usual_cycle": cycles})):
         p = p.with_columns({name: own for name, own in relaxed.items() if name in p.columns})
@@ -159,7 +138,9 @@ def search(p: Data, formulation: str, sequence: Array | None, trials: Trials) ->
         trials.attempt(programs.SEQUENCE, _sequence_columns(p, estimate(plant, sequence)))
     elif formulation == programs.POWER_OF_TWO.name:
         trials.attempt(programs.POWER_OF_TWO, _multiples_columns(plant, cycles))
-    elif formulation == programs.SEARCH.name and not (common and common.status == "optimal"):
+    elif formulation == programs.SEARCH.name and not (common and common.is_optimal):
         _search(p, plant, cycles, runs, trials)
-    if trials.best:
-        _describe(trials.best, common)
+    if not (trials.best and common):
+        return {}
+    saving = common.objective - trials.best.objective
+    return {"common_cycle_objective": common.objective, "saving_over_common_cycle": saving}

@@ -1,6 +1,17 @@
 """Sadeghi (2019): demand in equal batches, and a yield that decays during a run."""
 
-from formulations.core.model import Assumption, Formulation, Model, Quantity
+from formulations.core.model import (
+    COMMON_QUANTITIES,
+    Assumption,
+    ClosedForm,
+    Formulation,
+    Model,
+    Numerics,
+    Objective,
+    Outputs,
+    Quantity,
+    Simulation,
+)
 from formulations.core.parameters import FINITE, POSITIVE, SHARE, Parameter
 from formulations.models.periodic_demand import closed_form, cycle, programs
 
@@ -8,7 +19,6 @@ MODEL = Model(
     name="periodic-demand",
     title="Demand in equal batches, and a yield that decays during a run",
     source="Sadeghi (2019)",
-    sense="maximize",
     own_parameters=(
         Parameter("period_demand", "D", "Demand of one period", "units", 40, allowed=POSITIVE),
         Parameter("period_length", "t_d", "Time between two deliveries", "time", 7 / 365, allowed=POSITIVE),
@@ -28,14 +38,18 @@ MODEL = Model(
         Parameter("operating_cost_limit", "C_1", "Operating cost of a worn machine (Eq. 2)", "money", 200),
         Parameter("operating_cost_saving", "C_2", "What a fresh machine saves of that", "money", 40),
     ),
-    own_quantities=(
-        Quantity("periods", "Periods that one run covers, K", "", whole=True, symbol="K"),
-        Quantity("order_quantity", "Good units per run, K·D", "units"),
+    objective=Objective(
+        "maximize", ("sales", "salvage", "setup", "holding", "production", "rework"), revenues=("sales", "salvage")
     ),
-    terms=("sales", "salvage", "setup", "holding", "production", "rework"),
-    revenues=("sales", "salvage"),
-    decisions=(("periods", "order_quantity", "cycle_time", "lot_size", "run_time"),),
-    constraints={"capacity": "The run ends within the cycle, t_p ≤ K·t_d"},
+    outputs=Outputs(
+        (
+            *COMMON_QUANTITIES,
+            Quantity("periods", "Periods that one run covers, K", "", whole=True, symbol="K"),
+            Quantity("order_quantity", "Good units per run, K·D", "units"),
+        ),
+        constraints={"capacity": "The run ends within the cycle, t_p ≤ K·t_d"},
+        decisions=(("periods", "order_quantity", "cycle_time", "lot_size", "run_time"),),
+    ),
     assumptions=(
         Assumption(
             "material_cost_is_finite",
@@ -68,19 +82,17 @@ MODEL = Model(
         ),
     ),
     formulations=(
-        Formulation("paper", "MINLP in K alone (Eq. 14)", programs.paper),
-        Formulation("full-space", "MINLP in K and t_p, tied by the stock balance", programs.full_space),
-        Formulation("pick-one", "MILP with a binary for each K", programs.pick_one, tabulates=True),
+        Formulation("paper", "MINLP in K alone (Eq. 14)", programs.paper, hints=programs.hints),
+        Formulation("full-space", "MINLP in K and t_p, tied by the stock balance", programs.full_space,
+                    hints=programs.hints),
+        Formulation("pick-one", "MILP with a binary for each K", programs.pick_one, tabulates=True,
+                    hints=programs.hints),
         Formulation("taylor", "The paper's Taylor approximation (Eq. 17), for a whole K", programs.taylor,
-                    exact=False),
+                    exact=False, hints=programs.hints),
     ),
-    cross_check="enumeration of K",
     published_fault="Eq. 9 drops the production rate from the operating cost's C_2 term",
-    switches=("decay_method",),
-    numerics=closed_form.numerics,
-    evaluate=closed_form.evaluate,
-    best=closed_form.best,
-    guess=closed_form.guess,
-    simulate=cycle.simulate,
+    numerics=Numerics(closed_form.numerics, switches=("decays", "decays_slowly")),
+    closed_form=ClosedForm(closed_form.best, closed_form.evaluate, closed_form.guess, "enumeration of K"),
+    simulation=Simulation(cycle.simulate),
     advise=closed_form.advise,
 )  # fmt: skip

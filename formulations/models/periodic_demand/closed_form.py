@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.algebra import integration_method
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns, Plan
+from formulations.core.data import Array, Columns, Data
+from formulations.core.model import Outlook, Plan
 from formulations.core.search import bisect, pick
 from formulations.models.classic.closed_form import textbook_cycle
 
@@ -101,16 +100,19 @@ def _gain_from_defects(p: Data) -> Array:
     return (earned - p.unit_cost) * p.reliability_decay - p.holding_cost
 
 
-def numerics(p: Data, plan: Plan, anywhere: bool) -> Columns:
-    periods, run_time = plan.quantities["periods"], plan.quantities["run_time"]
+def numerics(p: Data, outlook: Outlook) -> Columns:
+    periods, run_time = outlook.likely.periods, outlook.likely.run_time
     most = _most_periods(p)
     # Unless defects pay, profit only falls beyond its hill, so the MILP need not list every K that fits.
-    listed = np.where(anywhere | (_gain_from_defects(p) > 0), most, np.minimum(most, np.maximum(4 * periods, 500)))
+    listed = np.where(
+        outlook.anywhere | (_gain_from_defects(p) > 0), most, np.minimum(most, np.maximum(4 * periods, 500))
+    )
     return {
         "max_periods": most,
         "max_run_time": evaluate(p, {"periods": most}).quantities["run_time"] * (1 + 1e-3),
         "max_listed_periods": listed,
-        "decay_method": integration_method(p.reliability_decay, run_time, run_time, True, safe=1e-3),
+        "decays": outlook.mutable | (p.reliability_decay > 0),
+        "decays_slowly": outlook.mutable | (p.reliability_decay * run_time <= 1e-3),
     }
 
 

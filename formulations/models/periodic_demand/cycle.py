@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns
+from formulations.core.data import Array, Columns, Data
 from formulations.core.stock import Cycle, Stock, Stretch
 
 DELIVERIES_ONE_BY_ONE = 200

@@ -1,157 +1,217 @@
-"""Four programs for Sadeghi (2019)."""
+"""Four programs for Sadeghi (2019). They differ in how they get from K to the run."""
 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from formulations.core.algebra import (
-    BY_FORMULA,
-    NO_RATE,
-    Rows,
-    decayed,
-    decayed_moment,
-    decision,
-    exp,
-    expressions,
-    start_at,
-    surplus,
-)
+from formulations.core.data import Data
 from formulations.core.errors import Unsuitable
+from formulations.core.model import Hint
+from formulations.models.integrals import convolved
+from formulations.models.parts import surplus, surplus_hint, with_surplus
 
 MOST_CHOICES = 4096
+# A run ends before its yield is down to 1e-12, which is at λ·t = 28.
+DOUBLINGS = 7
 
 
-def _named(p: Any, periods: Any, defective: Any, run_area: Any) -> dict[str, Any]:
-    """Quantities and the terms of Eq. 14.
+def paper(m: pyo.Block) -> None:
+    """Eq. 14, in the number of periods K."""
+    periods(m)
 
-    `defective` is the units spoilt per good unit, and `run_area` the integral of Eq. 6 per good unit.
-    """
-    demand_rate = p.period_demand / p.period_length
-    good, cycle_time = p.period_demand * periods, p.period_length * periods
-    material = p.material_cost_base + p.material_cost_scale * exp(p.reliability_decay * p.material_cost_exponent)
-    saving = p.operating_cost_saving / p.production_rate if p.published else p.operating_cost_saving
-    running = ((material + p.operating_cost_limit) * (1 + defective) - saving) / cycle_time
-    return {
-        "lot_size": good * (1 + defective),
-        "run_time": good * (1 + defective) / p.production_rate,
-        "cycle_time": cycle_time,
-        "peak_inventory": good,
-        "order_quantity": good,
-        "sales": p.price * demand_rate + p.price * demand_rate * p.rework_share * defective,  # Eq. 11
-        "salvage": p.salvage_price * demand_rate * (1 - p.rework_share) * defective,  # Eq. 12
-        "setup": p.setup_cost / cycle_time,
-        "holding": p.holding_cost * (demand_rate * run_area + p.period_demand * (periods - 1) / 2),  # Eq. 8
-        "production": p.unit_cost * demand_rate + p.unit_cost * demand_rate * defective + running,  # Eq. 9
-        "rework": p.rework_cost * demand_rate * p.rework_share * defective,  # Eq. 10
-    }
+    @m.Expression(m.products, doc="The integral of Eq. 6 per good unit, with Eq. 5 put in for t_p")
+    def run_area(m: pyo.Block, j: str) -> Any:
+        return area_of_run(m, j, m.periods[j])
+
+    runs(m)
+    profit(m)
 
 
-def _remainder(used: Any, method: int) -> Any:
-    """(-ln(1 - u) - u) / u², which is what Eq. 5 adds to a run without decay."""
-    if method == NO_RATE:
-        return 0.5
-    if method == BY_FORMULA:
-        return (-pyo.log(1 - used) - used) / used**2
-    # Near u = 0 the formula cancels. With v = u / (1 + sqrt(1 - u)) the remainder at u is
-    # (1 + 2 * remainder at v) / (1 + sqrt(1 - u))², and after six such steps a short series is exact.
-    divisors = [1 + (1 - used) ** (0.5**step) for step in range(1, 7)]
-    small = used / pyo.prod(divisors)
-    value: Any = 1 / 13
-    for power in range(12, 1, -1):
-        value = 1 / power + small * value
-    for divisor in reversed(divisors):
-        value = (1 + 2 * value) / divisor**2
-    return value
+def area_of_run(m: pyo.Block, j: str, periods: Any) -> Any:
+    """The time of a flawless run, times (-ln(1 - u) - u) / u², where u is the yield that the run uses up."""
+    flawless = m.period_demand[j] / m.production_rate[j] * periods
+    used = m.reliability_decay[j] * flawless
+    if not m.decays[j]:
+        return flawless / 2
+    if not m.decays_slowly[j]:
+        return flawless * ((-pyo.log(1 - used) - used) / used**2)
+    worn = -pyo.log(1 - used)  # near u = 0 the formula cancels, and this form of it does not
+    return flawless * (convolved([0, 0, worn], 1.0, DOUBLINGS) / convolved([0, worn], 1.0, DOUBLINGS) ** 2)
 
 
-def _in_periods(p: Any, periods: Any, method: int) -> dict[str, Any]:
-    """Eq. 14 with Eq. 5 put in for t_p."""
-    flawless_run = p.period_demand / p.production_rate * periods
-    run_area = flawless_run * _remainder(p.reliability_decay * flawless_run, method)
-    return _named(p, periods, p.reliability_decay * run_area, run_area)
+def periods(m: pyo.Block) -> None:
+    """K, and what is proportional to it."""
+    m.periods = pyo.Var(m.products, domain=pyo.PositiveIntegers)
+    surplus(m)
+
+    @m.Expression(m.products, doc="Good units per run")
+    def order_quantity(m: pyo.Block, j: str) -> Any:
+        return m.period_demand[j] * m.periods[j]
+
+    @m.Expression(m.products, doc="All good units are in stock when the run ends")
+    def peak_inventory(m: pyo.Block, j: str) -> Any:
+        return m.order_quantity[j]
+
+    @m.Expression(m.products, doc="Time between two runs")
+    def cycle_time(m: pyo.Block, j: str) -> Any:
+        return m.period_length[j] * m.periods[j]
 
 
-def _periods(m: Any, rows: Rows) -> None:
-    decision(
-        m, "periods", rows, lambda p: p.start_periods,
-        bounds=lambda p: (1, p.max_periods), domain=pyo.Integers, bounds_name="capacity",
-    )  # fmt: skip
+def runs(m: pyo.Block) -> None:
+    """For each good unit, λ times the run's area is spoilt."""
+
+    @m.Expression(m.products, doc="Units started")
+    def lot_size(m: pyo.Block, j: str) -> Any:
+        return with_surplus(m, j, m.order_quantity[j] * (1 + m.reliability_decay[j] * m.run_area[j]))
+
+    @m.Expression(m.products, doc="Runs per unit of time")
+    def frequency(m: pyo.Block, j: str) -> Any:
+        return 1 / m.cycle_time[j]
+
+    @m.Expression(m.products, doc="The same, times the units started per good one")
+    def gross_frequency(m: pyo.Block, j: str) -> Any:
+        return (1 + m.reliability_decay[j] * m.run_area[j]) / m.cycle_time[j]
 
 
-def _finish(m: Any, rows: Rows, rule: Callable[[str, Any], dict[str, Any]]) -> None:
-    extra = surplus(m, rows)
+def profit(m: pyo.Block) -> None:
+    """The terms of Eq. 14, and the capacity that the paper leaves out."""
 
-    def named(product: str, p: Any) -> dict[str, Any]:
-        terms = rule(product, p)
-        if p.has_packs:
-            terms["lot_size"] = terms["lot_size"] + extra[product]
-            terms["run_time"] = terms["run_time"] + extra[product] / p.production_rate
-            terms["production"] = terms["production"] + p.unit_cost * extra[product] / terms["cycle_time"]
-        return terms
+    def demand(j: str) -> Any:
+        return m.period_demand[j] / m.period_length[j]
 
-    expressions(m, rows, named)
+    @m.Expression(m.products, doc="Defective units per unit of time")
+    def spoilt(m: pyo.Block, j: str) -> Any:
+        return demand(j) * m.reliability_decay[j] * m.run_area[j]
 
-    @m.Constraint(m.products)
-    def capacity(m: Any, product: str) -> Any:
-        return m.run_time[product] - m.cycle_time[product] <= 0
+    @m.Expression(m.products, doc="Eq. 11")
+    def sales(m: pyo.Block, j: str) -> Any:
+        return m.price[j] * demand(j) + m.price[j] * m.rework_share[j] * m.spoilt[j]
+
+    @m.Expression(m.products, doc="Eq. 12")
+    def salvage(m: pyo.Block, j: str) -> Any:
+        return m.salvage_price[j] * (1 - m.rework_share[j]) * m.spoilt[j]
+
+    @m.Expression(m.products, doc="Setup cost per unit of time")
+    def setup(m: pyo.Block, j: str) -> Any:
+        return m.setup_cost[j] * m.frequency[j]
+
+    @m.Expression(m.products, doc="Eq. 8")
+    def holding(m: pyo.Block, j: str) -> Any:
+        return m.holding_cost[j] * (demand(j) * m.run_area[j] + m.period_demand[j] * (m.periods[j] - 1) / 2)
+
+    @m.Expression(m.products, doc="Eq. 9, which as published drops η from the C_2 term")
+    def production(m: pyo.Block, j: str) -> Any:
+        wear = pyo.exp(m.reliability_decay[j] * m.material_cost_exponent[j])
+        per_order = m.material_cost_base[j] + m.material_cost_scale[j] * wear + m.operating_cost_limit[j]
+        saving = m.operating_cost_saving[j] / (m.production_rate[j] if m.published else 1)
+        started = with_surplus(m, j, demand(j) + m.spoilt[j], m.frequency[j])
+        return m.unit_cost[j] * started + per_order * m.gross_frequency[j] - saving * m.frequency[j]
+
+    @m.Expression(m.products, doc="Eq. 10")
+    def rework(m: pyo.Block, j: str) -> Any:
+        return m.rework_cost[j] * m.rework_share[j] * m.spoilt[j]
+
+    @m.Expression(m.products, doc="t_p")
+    def run_time(m: pyo.Block, j: str) -> Any:
+        return m.lot_size[j] / m.production_rate[j]
+
+    @m.Constraint(m.products, doc="The run ends within the cycle")
+    def capacity(m: pyo.Block, j: str) -> Any:
+        return m.run_time[j] - m.cycle_time[j] <= 0
 
 
-def paper(m: Any, rows: Rows) -> None:
-    _periods(m, rows)
-    _finish(m, rows, lambda product, p: _in_periods(p, m.periods[product], p.decay_method))
+def taylor(m: pyo.Block) -> None:
+    """Eq. 17 keeps two terms of the logarithm. Relaxed, it gives Eq. 21."""
+    periods(m)
+
+    @m.Expression(m.products, doc="Eq. 17")
+    def run_area(m: pyo.Block, j: str) -> Any:
+        return m.order_quantity[j] / (2 * m.production_rate[j])
+
+    runs(m)
+    profit(m)
 
 
-def taylor(m: Any, rows: Rows) -> None:
-    """Eq. 17 keeps two terms of the logarithm, which makes the remainder 1/2. Relaxed, it gives Eq. 21."""
-    _periods(m, rows)
-    _finish(m, rows, lambda product, p: _in_periods(p, m.periods[product], NO_RATE))
+def full_space(m: pyo.Block) -> None:
+    """The time t_p is a variable too, and the stock balance ties it to K."""
+    periods(m)
+    m.making_time = pyo.Var(m.products, domain=pyo.PositiveReals)
+
+    def yielded(j: str, integrals: int) -> Any:
+        """The yield, integrated once or twice up to t_p."""
+        rate, time = m.reliability_decay[j], m.making_time[j]
+        if m.decays_slowly[j]:
+            return convolved([*[0] * integrals, rate], time, DOUBLINGS)
+        return (1 - pyo.exp(-rate * time) if integrals == 1 else time - yielded(j, 1)) / rate
+
+    @m.Constraint(m.products, doc="Eq. 4 at t_p")
+    def stock_balance(m: pyo.Block, j: str) -> Any:
+        return m.production_rate[j] * yielded(j, 1) == m.order_quantity[j]
+
+    @m.Expression(m.products, doc="The integral of Eq. 6 per good unit")
+    def run_area(m: pyo.Block, j: str) -> Any:
+        return m.production_rate[j] * yielded(j, 2) / m.order_quantity[j]
+
+    runs(m)
+    profit(m)
 
 
-def full_space(m: Any, rows: Rows) -> None:
-    _periods(m, rows)
-    decision(
-        m, "making_time", rows, lambda p: p.start_run_time,
-        bounds=lambda p: (1e-3 * p.start_run_time / p.start_periods, p.max_run_time), bounds_name="capacity",
-    )  # fmt: skip
-    m.balance = pyo.Constraint(m.products)
-
-    def named(product: str, p: Any) -> dict[str, Any]:
-        time, good = m.making_time[product], p.period_demand * m.periods[product]
-        made = p.production_rate * decayed(p.reliability_decay, time, p.decay_method)
-        m.balance[product] = made == good  # Eq. 4 at t_p
-        # Eq. 6, integrated by parts.
-        run_area = time - decayed_moment(p.reliability_decay, time, p.decay_method) * p.production_rate / good
-        return {**_named(p, m.periods[product], p.reliability_decay * run_area, run_area), "run_time": time}
-
-    _finish(m, rows, named)
-
-
-def pick_one(m: Any, rows: Rows) -> None:
-    """Every quantity and term is its value at K = 1 plus a step for each further period, which is linear.
+def pick_one(m: pyo.Block) -> None:
+    """What is not linear in K is its value at K = 1 plus a step for each further period.
 
     A binary says that the run reaches a period. Branching on that halves the range of K.
     """
-    _periods(m, rows)
-    listed = {product: range(1, int(p.max_listed_periods) + 1) for product, p in rows.items()}
-    if max(map(len, listed.values())) > MOST_CHOICES:
+    listed = {j: range(2, int(m.max_listed_periods[j]) + 1) for j in m.products}
+    if max(map(len, listed.values())) >= MOST_CHOICES:
         raise Unsuitable(f"pick-one would need more than {MOST_CHOICES} binaries for a product; use paper")
-    if any(p.decided for p in rows.values()):
-        raise Unsuitable("pick-one tabulates the profit, so it cannot decide parameters; use paper")
-    m.reaches = pyo.Var([(product, k) for product in rows for k in listed[product][1:]], domain=pyo.Binary)
-    m.choice = pyo.ConstraintList()
+    if m.component_map(pyo.Var) or m.period_demand.mutable:
+        raise Unsuitable("pick-one tabulates the profit, so its parameters cannot be decided or changed; use paper")
+    periods(m)
+    m.reaches = pyo.Var([(j, k) for j in m.products for k in listed[j]], domain=pyo.Binary)
 
-    def named(product: str, p: Any) -> dict[str, Any]:
-        reaches = {k: m.reaches[product, k] for k in listed[product][1:]}
-        for k, binary in reaches.items():
-            start_at(m, binary, float(k <= p.start_periods))
-            if k > 2:
-                m.choice.add(binary <= reaches[k - 1])
-        m.choice.add(1 + sum(reaches.values()) == m.periods[product])
-        table = {k: _in_periods(p, k, p.decay_method) for k in listed[product]}
-        return {
-            name: first + sum((table[k][name] - table[k - 1][name]) * reaches[k] for k in reaches)
-            for name, first in table[1].items()
-        }
+    @m.Constraint(m.reaches.index_set(), doc="A run that reaches a period reaches the one before")
+    def in_order(m: pyo.Block, j: str, k: int) -> Any:
+        return m.reaches[j, k] <= m.reaches[j, k - 1] if k > 2 else pyo.Constraint.Skip
 
-    _finish(m, rows, named)
+    @m.Constraint(m.products, doc="K counts the periods reached")
+    def counted(m: pyo.Block, j: str) -> Any:
+        return 1 + sum(m.reaches[j, k] for k in listed[j]) == m.periods[j]
+
+    areas = {j: {k: area_of_run(m, j, k) for k in (1, *listed[j])} for j in m.products}
+
+    def stepped(j: str, value: Callable[[int], float]) -> Any:
+        return value(1) + sum((value(k) - value(k - 1)) * m.reaches[j, k] for k in listed[j])
+
+    def started(j: str, k: int) -> float:
+        return 1 + m.reliability_decay[j] * areas[j][k]
+
+    @m.Expression(m.products, doc="The integral of Eq. 6 per good unit")
+    def run_area(m: pyo.Block, j: str) -> Any:
+        return stepped(j, lambda k: areas[j][k])
+
+    @m.Expression(m.products, doc="Units started")
+    def lot_size(m: pyo.Block, j: str) -> Any:
+        return with_surplus(m, j, stepped(j, lambda k: m.period_demand[j] * k * started(j, k)))
+
+    @m.Expression(m.products, doc="Runs per unit of time")
+    def frequency(m: pyo.Block, j: str) -> Any:
+        return stepped(j, lambda k: 1 / (m.period_length[j] * k))
+
+    @m.Expression(m.products, doc="The same, times the units started per good one")
+    def gross_frequency(m: pyo.Block, j: str) -> Any:
+        return stepped(j, lambda k: started(j, k) / (m.period_length[j] * k))
+
+    profit(m)
+
+
+def hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
+    found = {
+        "periods": Hint(start.periods, high=p.max_periods, name="capacity"),
+        "making_time": Hint(start.run_time, None, 1e-3 * start.run_time / start.periods, p.max_run_time, "capacity"),
+        "surplus": surplus_hint(p, start),
+    }
+    if m.component("reaches") is not None:
+        found["reaches"] = Hint(np.arange(p.max_listed_periods.max() + 1) <= start.periods[:, None])
+    return found

@@ -2,7 +2,18 @@
 
 import math
 
-from formulations.core.model import Assumption, Formulation, Model, Quantity
+from formulations.core.model import (
+    COMMON_QUANTITIES,
+    Assumption,
+    ClosedForm,
+    Formulation,
+    Model,
+    Numerics,
+    Objective,
+    Outputs,
+    Quantity,
+    Simulation,
+)
 from formulations.core.parameters import POSITIVE_OR_UNLIMITED, Parameter, Range
 from formulations.models.classic.closed_form import backorder_switch, has_no_backorders
 from formulations.models.scrap_capacity import closed_form, cycle, plant, programs, service_level
@@ -11,7 +22,6 @@ MODEL = Model(
     name="scrap-capacity",
     title="Products with scrap share one machine and one cycle",
     source="Taleizadeh, Najafi and Niaki (2010)",
-    sense="minimize",
     own_parameters=(
         *plant.PRODUCT_PARAMETERS,
         Parameter("backorder_cost", "C^b", "Cost of owing a unit", "money/unit/time", 10,
@@ -22,37 +32,36 @@ MODEL = Model(
                   default=math.nan, allowed=Range("between 0 and 1", high=1.0, includes_low=False),
                   absent="means alone", plant_wide=True, decidable=False),
     ),
-    own_quantities=(Quantity("max_backorder", "Most units owed to customers", "units"),),
-    values=(
-        Quantity("cycle_time", "The common cycle", "time", symbol="T"),
-        Quantity("min_cycle_time", "Shortest cycle that fits the machine", "time"),
-        plant.UTILISATION,
+    objective=Objective("minimize", ("setup", "holding", "backorder", "production", "disposal")),
+    outputs=Outputs(
+        (*COMMON_QUANTITIES, Quantity("max_backorder", "Most units owed to customers", "units")),
+        values=(
+            Quantity("cycle_time", "The common cycle", "time", symbol="T"),
+            Quantity("min_cycle_time", "Shortest cycle that fits the machine", "time"),
+            plant.UTILISATION,
+        ),
+        constraints={"capacity": "Runs and setups fit the cycle (Eq. 29)", "peak_stock": "Peak stock is 0 or more"},
+        decisions=(("cycle_time", "lot_size", "run_time"), ("max_backorder", "peak_inventory")),
+        is_idle_decision=has_no_backorders,
     ),
-    terms=("setup", "holding", "backorder", "production", "disposal"),
-    decisions=(("cycle_time", "lot_size", "run_time"), ("max_backorder", "peak_inventory")),
-    constraints={"capacity": "Runs and setups fit the cycle (Eq. 29)", "peak_stock": "Peak stock is 0 or more"},
     assumptions=(
         *plant.ASSUMPTIONS,
         Assumption("service_level", service_level.sides, service_level.explain, plant_wide=True, implied=True),
     ),
     shares_machine=True,
     formulations=(
-        Formulation("paper", "The paper's NLP in T and B (Eq. 31)", programs.paper, convex=True),
+        Formulation("paper", "The paper's NLP in T and B (Eq. 31)", programs.paper, convex=True, hints=programs.hints),
         Formulation("full-space", "NLP with phase times and stock balances (Eqs. 1-7)", programs.full_space,
-                    convex=True),
-        Formulation("cone", "Linear cost over rotated second-order cones", programs.cone, convex=True),
+                    convex=True, hints=programs.hints),
+        Formulation("cone", "Linear cost over rotated second-order cones", programs.cone, convex=True,
+                    hints=programs.hints),
         Formulation("reduced", "NLP in T alone, with B from Eq. 38b", programs.reduced, convex=True,
-                    eliminates=("max_backorder", "peak_inventory", "holding", "backorder")),
+                    eliminates=("max_backorder", "peak_inventory", "holding", "backorder"), hints=programs.hints),
     ),
     published_fault="Eqs. 19, 28 and 35 drop the scrap rate from the cost of holding scrap",
-    switches=("backorders",),
     prepare=service_level.prepare,
-    numerics=backorder_switch,
-    is_idle_decision=has_no_backorders,
-    evaluate=closed_form.evaluate,
-    best=closed_form.best,
-    guess=closed_form.guess,
-    simulate=cycle.simulate,
-    simulate_lot=cycle.simulate_lot,
+    numerics=Numerics(backorder_switch, switches=("backorders",)),
+    closed_form=ClosedForm(closed_form.best, closed_form.evaluate, closed_form.guess),
+    simulation=Simulation(cycle.simulate, cycle.simulate_lot),
     advise=plant.advise_schedule,
 )  # fmt: skip

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns, Plan
+from formulations.core.data import Array, Columns, Data
+from formulations.core.model import Plan
 from formulations.models.classic.closed_form import backordered_share, finite_backorder_cost, textbook_cycle
 from formulations.models.scrap_capacity.plant import load
 

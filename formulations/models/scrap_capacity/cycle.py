@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns
+from formulations.core.data import Array, Columns, Data
 from formulations.core.stock import Cycle, Stock
 from formulations.models.classic.cycle import stock_and_shortage_costs
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Data
-from formulations.core.model import Assumption, Columns, Quantity
+from formulations.core.data import Array, Columns, Data
+from formulations.core.model import Assumption, Quantity
 from formulations.core.parameters import FRACTION, POSITIVE, Parameter
 from formulations.core.search import bisect
 

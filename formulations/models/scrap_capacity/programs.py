@@ -1,164 +1,210 @@
 """Four programs for Taleizadeh, Najafi and Niaki (2010)."""
 
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 
-from formulations.core.algebra import Rows, decision, expressions, surplus
-from formulations.models.classic.programs import backorder_levels, keep_peak_stock_positive, stock_costs
-from formulations.models.scrap_capacity.plant import load
+from formulations.core.data import Data
+from formulations.core.model import Hint
+from formulations.models.classic.programs import backorder_levels, peak_stock
+from formulations.models.parts import positive, surplus, surplus_hint, with_surplus
 
-Named = Callable[[str, Any], Mapping[str, Any]]
+
+def paper(m: pyo.Block) -> None:
+    """Eq. 31, in the common cycle T and the backorder levels B."""
+    common_cycle(m)
+    backorder_levels(m)
+    peak_stock(m)
+
+    @m.Expression(m.products, doc="Eqs. 14 and 18")
+    def holding(m: pyo.Block, j: str) -> Any:
+        good = m.peak_inventory[j] ** 2 / m.swing[j] if m.backorders[j] else m.swing[j]
+        return m.holding_cost[j] / 2 * (good + scrap_rate(m, j) * load(m, j) ** 2 * m.cycle_time)
+
+    @m.Expression(m.products, doc="Eq. 23")
+    def backorder(m: pyo.Block, j: str) -> Any:
+        return m.backorder_cost[j] / 2 * (m.max_backorder[j] ** 2 / m.swing[j]) if m.backorders[j] else 0.0
+
+    run_costs(m)
+    capacity(m)
 
 
-def _scrap_rate(p: Any) -> Any:
+def load(m: pyo.Block, j: str) -> Any:
+    """The share of the machine's time that a product's runs take."""
+    return m.demand_rate[j] / (m.production_rate[j] * (1 - m.defect_fraction[j]))
+
+
+def scrap_rate(m: pyo.Block, j: str) -> Any:
     """The factor θ of Eq. 18, which Eqs. 19, 28 and 35 drop."""
-    return 1.0 if p.published else p.production_rate * p.defect_fraction
+    return 1.0 if m.published else m.production_rate[j] * m.defect_fraction[j]
 
 
-def _scrap_holding(m: Any, p: Any) -> Any:
-    """Eq. 18."""
-    return p.holding_cost * _scrap_rate(p) * load(p) ** 2 / 2 * m.cycle_time
+def common_cycle(m: pyo.Block, frequency_is_variable: bool = False) -> None:
+    """The cycle T, and the lots that it needs."""
+    m.cycle_time = pyo.Var(domain=pyo.PositiveReals)
+    m.frequency = pyo.Var(domain=pyo.PositiveReals) if frequency_is_variable else pyo.Expression(expr=1 / m.cycle_time)
+    surplus(m)
+
+    @m.Expression(m.products, doc="Eq. 9")
+    def lot_size(m: pyo.Block, j: str) -> Any:
+        return with_surplus(m, j, m.demand_rate[j] / (1 - m.defect_fraction[j]) * m.cycle_time)
+
+    @m.Expression(m.products, doc="Eq. 7")
+    def run_time(m: pyo.Block, j: str) -> Any:
+        return 1 / m.production_rate[j] * m.lot_size[j]
+
+    @m.Expression(m.products, doc="Peak stock plus backorders (Eq. 3)")
+    def swing(m: pyo.Block, j: str) -> Any:
+        return m.demand_rate[j] * (1 - load(m, j)) * m.cycle_time
 
 
-def _swing(m: Any, p: Any) -> Any:
-    """Peak stock plus backorders (Eq. 3)."""
-    return p.demand_rate * (1 - load(p)) * m.cycle_time
+def run_costs(m: pyo.Block) -> None:
+    """The costs that do not depend on the stock."""
+
+    @m.Expression(m.products, doc="Eq. 27, shared out among the products")
+    def setup(m: pyo.Block, j: str) -> Any:
+        return (m.setup_cost[j] + m.cycle_setup_cost / len(m.products)) * m.frequency
+
+    @m.Expression(m.products, doc="Eq. 10")
+    def production(m: pyo.Block, j: str) -> Any:
+        started = m.demand_rate[j] / (1 - m.defect_fraction[j])
+        return m.unit_cost[j] * with_surplus(m, j, started, m.frequency)
+
+    @m.Expression(m.products, doc="Eq. 26")
+    def disposal(m: pyo.Block, j: str) -> Any:
+        scrapped = m.defect_fraction[j] * m.demand_rate[j] / (1 - m.defect_fraction[j])
+        return m.disposal_cost[j] * with_surplus(m, j, scrapped, m.frequency)
 
 
-def _finish(m: Any, rows: Rows, stock: Named, cycles_per_time: Any = None) -> None:
-    """What all four share: lots (Eq. 9), the other costs (Eqs. 10, 26, 27) and capacity (Eq. 29)."""
-    extra = surplus(m, rows)
-    frequency = 1 / m.cycle_time if cycles_per_time is None else cycles_per_time
-
-    def named(product: str, p: Any) -> dict[str, Any]:
-        needed = p.demand_rate / (1 - p.defect_fraction)
-        lot_size = needed * m.cycle_time + extra[product]
-        written_off = extra[product] / m.cycle_time if p.has_packs else 0.0
-        return {
-            "lot_size": lot_size,
-            "run_time": 1 / p.production_rate * lot_size,
-            "setup": (p.setup_cost + p.cycle_setup_cost / len(rows)) * frequency,
-            "production": p.unit_cost * (needed + written_off),
-            "disposal": p.disposal_cost * (p.defect_fraction * needed + written_off),
-            **stock(product, p),
-        }
-
-    expressions(m, rows, named)
-    margin = next(iter(rows.values())).load_margin
-    setups = sum(p.setup_time for p in rows.values())
-    utilisation = sum(load(p) for p in rows.values())
-    overrun = sum(extra[product] / p.production_rate for product, p in rows.items())
-    m.utilisation = pyo.Expression(expr=utilisation)
-    m.min_cycle_time = pyo.Expression(expr=setups / (1 - utilisation - margin + 1e-300))
-    m.capacity = pyo.Constraint(expr=(utilisation + margin - 1) * m.cycle_time + setups + overrun <= 0)
-    keep_peak_stock_positive(m, rows)
+def capacity(m: pyo.Block) -> None:
+    """All runs and setups share one machine."""
+    m.utilisation = pyo.Expression(expr=sum(load(m, j) for j in m.products))
+    m.all_setup_time = pyo.Expression(expr=sum(m.setup_time[j] for j in m.products))
+    spare = 1 - m.utilisation - m.load_margin[m.products.first()]
+    overrun = sum(m.surplus[j] / m.production_rate[j] for j in m.surplus)
+    m.min_cycle_time = pyo.Expression(expr=m.all_setup_time / (spare + 1e-300), doc="Eq. 40")
+    m.capacity = pyo.Constraint(expr=m.all_setup_time + overrun - spare * m.cycle_time <= 0, doc="Eq. 29")
 
 
-def _common_cycle(m: Any) -> None:
-    decision(m, "cycle_time", None, lambda p: p.start_cycle_time)
-
-
-def _sawtooth(m: Any, p: Any, owed: Any) -> dict[str, Any]:
-    """Eqs. 14, 18 and 23."""
-    costs = stock_costs(p, _swing(m, p), owed)
-    return {**costs, "holding": costs["holding"] + _scrap_holding(m, p)}
-
-
-def paper(m: Any, rows: Rows) -> None:
-    """Eq. 31."""
-    _common_cycle(m)
-    backorder_levels(m, rows)
-    _finish(m, rows, lambda product, p: _sawtooth(m, p, m.max_backorder[product]))
-
-
-def reduced(m: Any, rows: Rows) -> None:
+def reduced(m: pyo.Block) -> None:
     """Eq. 31 with Eq. 38b put in for B."""
-    _common_cycle(m)
+    common_cycle(m)
 
-    def stock(product: str, p: Any) -> dict[str, Any]:
-        share = p.holding_cost / (p.holding_cost + p.backorder_cost) if p.backorders else 0.0
-        swing = _swing(m, p)
-        return {
-            "max_backorder": share * swing,
-            "peak_inventory": (1 - share) * swing,
-            "holding": p.holding_cost * (1 - share) ** 2 / 2 * swing + _scrap_holding(m, p),
-            "backorder": p.backorder_cost * share**2 / 2 * swing if p.backorders else 0.0,
-        }
+    def owed_share(j: str) -> Any:
+        return m.holding_cost[j] / (m.holding_cost[j] + m.backorder_cost[j]) if m.backorders[j] else 0.0
 
-    _finish(m, rows, stock)
+    @m.Expression(m.products, doc="Eq. 38b")
+    def max_backorder(m: pyo.Block, j: str) -> Any:
+        return owed_share(j) * m.swing[j]
+
+    peak_stock(m)
+
+    @m.Expression(m.products, doc="Eqs. 14 and 18")
+    def holding(m: pyo.Block, j: str) -> Any:
+        good = (1 - owed_share(j)) ** 2 * m.swing[j]
+        return m.holding_cost[j] / 2 * (good + scrap_rate(m, j) * load(m, j) ** 2 * m.cycle_time)
+
+    @m.Expression(m.products, doc="Eq. 23")
+    def backorder(m: pyo.Block, j: str) -> Any:
+        return m.backorder_cost[j] * owed_share(j) ** 2 / 2 * m.swing[j] if m.backorders[j] else 0.0
+
+    run_costs(m)
+    capacity(m)
 
 
-def cone(m: Any, rows: Rows) -> None:
+def cone(m: pyo.Block) -> None:
     """Eq. 32 made linear: 1/T and B²/T become variables that rotated cones bound from below."""
-    _common_cycle(m)
-    backorder_levels(m, rows)
-    decision(m, "frequency", None, lambda p: 1 / p.start_cycle_time)
+    common_cycle(m, frequency_is_variable=True)
+    backorder_levels(m)
+    peak_stock(m)
+    owing = [j for j in m.products if m.backorders[j]]
+    m.squared_backorder = pyo.Var(owing, domain=pyo.NonNegativeReals)
+    m.frequency_cone = pyo.Constraint(expr=m.frequency * m.cycle_time >= 1, doc="At least 1/T")
 
-    def size(p: Any) -> Any:
-        return (p.start_max_backorder + p.start_peak_inventory) ** 2 / p.start_cycle_time
+    @m.Constraint(owing, doc="At least B²/T")
+    def backorder_cone(m: pyo.Block, j: str) -> Any:
+        return m.max_backorder[j] ** 2 <= m.squared_backorder[j] * m.cycle_time
 
-    decision(
-        m, "squared_backorder", rows, lambda p: p.start_max_backorder**2 / p.start_cycle_time,
-        size=size, bounds=lambda p: (0, None),
-    )  # fmt: skip
-    m.frequency_cone = pyo.Constraint(expr=m.frequency * m.cycle_time >= 1)
-    m.backorder_cone = pyo.Constraint(m.products)
+    @m.Expression(m.products, doc="Mean of the units owed")
+    def mean_owed(m: pyo.Block, j: str) -> Any:
+        return m.squared_backorder[j] / (2 * m.demand_rate[j] * (1 - load(m, j))) if m.backorders[j] else 0.0
 
-    def stock(product: str, p: Any) -> dict[str, Any]:
-        owed, squared = m.max_backorder[product], m.squared_backorder[product]
-        if not p.backorders:
-            squared.fix(0)
-            return _sawtooth(m, p, owed)
-        m.backorder_cone[product] = owed**2 <= squared * m.cycle_time
-        mean_owed = squared / (2 * p.demand_rate * (1 - load(p)))
-        return {
-            "peak_inventory": _swing(m, p) - owed,
-            "holding": p.holding_cost * (_swing(m, p) / 2 - owed + mean_owed) + _scrap_holding(m, p),
-            "backorder": p.backorder_cost * mean_owed,
-        }
+    @m.Expression(m.products, doc="Eqs. 14 and 18")
+    def holding(m: pyo.Block, j: str) -> Any:
+        scrap = scrap_rate(m, j) * load(m, j) ** 2 / 2 * m.cycle_time
+        return m.holding_cost[j] * (m.swing[j] / 2 - m.max_backorder[j] + m.mean_owed[j] + scrap)
 
-    _finish(m, rows, stock, m.frequency)
+    @m.Expression(m.products, doc="Eq. 23")
+    def backorder(m: pyo.Block, j: str) -> Any:
+        return m.backorder_cost[j] * m.mean_owed[j] if m.backorders[j] else 0.0
+
+    run_costs(m)
+    capacity(m)
 
 
-def full_space(m: Any, rows: Rows) -> None:
-    """The four phases of Figure 1 as variables, tied by Eqs. 1-7 and costed by Eqs. 13, 17 and 22."""
-    _common_cycle(m)
-    backorder_levels(m, rows)
+def full_space(m: pyo.Block) -> None:
+    """The four phases of Figure 1 as variables."""
+    common_cycle(m)
+    backorder_levels(m)
+    peak_stock(m)
+    stock_balances(m)
 
-    def rise(p: Any) -> Any:
-        return p.production_rate * (1 - p.defect_fraction) - p.demand_rate
+    @m.Expression(m.products, doc="Eqs. 13 and 17")
+    def holding(m: pyo.Block, j: str) -> Any:
+        good = m.stock_level[j] * (m.building_time[j] + m.draining_time[j])
+        scrap = scrap_rate(m, j) * (m.building_time[j] + m.repaying_time[j]) ** 2
+        return m.holding_cost[j] / 2 * ((good + scrap) / m.cycle_time)
 
-    def phase(name: str, start: Callable[[Any], Any]) -> Any:
-        return decision(m, name, rows, start, size=lambda p: p.start_cycle_time)
+    @m.Expression(m.products, doc="Eq. 22")
+    def backorder(m: pyo.Block, j: str) -> Any:
+        waiting = m.max_backorder[j] * (m.owing_time[j] + m.repaying_time[j])
+        return m.backorder_cost[j] / 2 * (waiting / m.cycle_time) if m.backorders[j] else 0.0
 
-    def while_running(level: Any, p: Any) -> Any:
-        return level * p.start_run_time / (p.start_peak_inventory + p.start_max_backorder)
+    run_costs(m)
+    capacity(m)
 
-    decision(
-        m, "stock_level", rows, lambda p: p.start_peak_inventory,
-        size=lambda p: p.start_peak_inventory + p.start_max_backorder,
-    )  # fmt: skip
-    building = phase("building_time", lambda p: while_running(p.start_peak_inventory, p))
-    draining = phase("draining_time", lambda p: p.start_peak_inventory / (p.start_lot_size / p.start_cycle_time))
-    owing = phase("owing_time", lambda p: p.start_max_backorder / (p.start_lot_size / p.start_cycle_time))
-    repaying = phase("repaying_time", lambda p: while_running(p.start_max_backorder, p))
-    m.balance = pyo.ConstraintList()
 
-    def stock(j: str, p: Any) -> dict[str, Any]:
-        level, owed = m.stock_level[j], m.max_backorder[j]
-        m.balance.add(building[j] + draining[j] + owing[j] + repaying[j] == m.cycle_time)  # Eq. 1
-        m.balance.add(rise(p) * building[j] == level)  # Eq. 2
-        m.balance.add(p.demand_rate * draining[j] == level)  # Eq. 4
-        m.balance.add(p.demand_rate * owing[j] == owed)  # Eq. 5
-        m.balance.add(rise(p) * repaying[j] == owed)  # Eq. 6
-        held = level * (building[j] + draining[j]) + _scrap_rate(p) * (building[j] + repaying[j]) ** 2
-        waiting = owed * (owing[j] + repaying[j])
-        return {
-            "peak_inventory": level,
-            "holding": p.holding_cost / 2 * (held / m.cycle_time),
-            "backorder": p.backorder_cost / 2 * (waiting / m.cycle_time) if p.backorders else 0.0,
-        }
+def stock_balances(m: pyo.Block) -> None:
+    """Stock builds up to a level, drains, falls into debt, and repays that."""
+    m.stock_level = pyo.Var(m.products)
+    m.building_time, m.draining_time, m.owing_time, m.repaying_time = (pyo.Var(m.products) for _ in range(4))
 
-    _finish(m, rows, stock)
+    def rise(j: str) -> Any:
+        return m.production_rate[j] * (1 - m.defect_fraction[j]) - m.demand_rate[j]
+
+    @m.Constraint(m.products, doc="Eq. 1")
+    def phases_fill_cycle(m: pyo.Block, j: str) -> Any:
+        return m.building_time[j] + m.draining_time[j] + m.owing_time[j] + m.repaying_time[j] == m.cycle_time
+
+    @m.Constraint(m.products, doc="Eq. 2")
+    def stock_builds(m: pyo.Block, j: str) -> Any:
+        return rise(j) * m.building_time[j] == m.stock_level[j]
+
+    @m.Constraint(m.products, doc="Eq. 4")
+    def stock_drains(m: pyo.Block, j: str) -> Any:
+        return m.demand_rate[j] * m.draining_time[j] == m.stock_level[j]
+
+    @m.Constraint(m.products, doc="Eq. 5")
+    def debt_grows(m: pyo.Block, j: str) -> Any:
+        return m.demand_rate[j] * m.owing_time[j] == m.max_backorder[j]
+
+    @m.Constraint(m.products, doc="Eq. 6")
+    def debt_is_repaid(m: pyo.Block, j: str) -> Any:
+        return rise(j) * m.repaying_time[j] == m.max_backorder[j]
+
+
+def hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
+    cycle, peak, owed = start.cycle_time, start.peak_inventory, start.max_backorder
+    swing = peak + owed
+    return {
+        "cycle_time": positive(cycle),
+        "frequency": positive(1 / cycle),
+        "surplus": surplus_hint(p, start),
+        "max_backorder": Hint(owed, size=swing),
+        "squared_backorder": Hint(owed**2 / cycle, size=swing**2 / cycle),
+        "stock_level": Hint(peak, size=swing),
+        "building_time": Hint(peak / swing * start.run_time, size=cycle),
+        "draining_time": Hint(peak / p.demand_rate, size=cycle),
+        "owing_time": Hint(owed / p.demand_rate, size=cycle),
+        "repaying_time": Hint(owed / swing * start.run_time, size=cycle),
+    }

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Data
+from formulations.core.data import Array, Columns, Data
 from formulations.core.distributions import Normal, Observed
-from formulations.core.model import Columns
 from formulations.models.scrap_capacity.plant import load
 
 

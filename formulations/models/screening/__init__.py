@@ -1,8 +1,22 @@
 """Öztürk (2019): each lot is screened, and its defective units are sold (Model 1) or reworked (Model 2)."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
-from formulations.core.model import Formulation, Model, Quantity
+from formulations.core.data import Columns, Data
+from formulations.core.model import (
+    COMMON_QUANTITIES,
+    ClosedForm,
+    Formulation,
+    Model,
+    Numerics,
+    Objective,
+    Outputs,
+    Plan,
+    Quantity,
+    Simulation,
+)
 from formulations.core.parameters import FRACTION, POSITIVE, Parameter
 from formulations.models.screening import closed_form, conditions, cycle, moments, programs
 
@@ -20,36 +34,37 @@ SHARED = (
     Parameter("price", "s", "Price of a good unit", "money/unit", 200),
 )  # fmt: skip
 DEFECTIVE = Quantity("defective_quantity", "Defective units in a mean lot", "units")
+DECISIONS = (("lot_size", "run_time", "cycle_time", "peak_inventory"),)
 
 
-def _formulations(moment_form: programs.Fill, scenario_form: programs.Fill) -> tuple[Formulation, ...]:
+def _formulations(moment_form: Callable[..., None], scenario_form: Callable[..., None]) -> tuple[Formulation, ...]:
     return (
-        Formulation("moments", "NLP in y, with moments of P", moment_form, convex=True),
+        Formulation("moments", "NLP in y, with moments of P", moment_form, convex=True, hints=programs.hints),
         Formulation("scenarios", "NLP with phase times and stock levels per quadrature node", scenario_form,
-                    convex=True),
+                    convex=True, hints=programs.hints),
     )  # fmt: skip
+
+
+def _closed_form(evaluate: Callable[[Data, Columns], Plan]) -> ClosedForm:
+    return ClosedForm(partial(closed_form.completed_square, evaluate), evaluate, closed_form.guess)
 
 
 SALVAGE = Model(
     name="screening-salvage",
     title="Lots are screened, and defective units sold as one batch",
     source="Öztürk (2019), Model 1",
-    sense="maximize",
     own_parameters=(*SHARED, Parameter("salvage_price", "v", "Price of a defective unit", "money/unit", 80)),
-    own_quantities=(DEFECTIVE,),
-    terms=("sales", "salvage", "setup", "holding", "production", "screening"),
-    revenues=("sales", "salvage"),
-    decisions=(("lot_size", "run_time", "cycle_time", "peak_inventory"),),
+    objective=Objective(
+        "maximize", ("sales", "salvage", "setup", "holding", "production", "screening"), revenues=("sales", "salvage")
+    ),
+    outputs=Outputs((*COMMON_QUANTITIES, DEFECTIVE), decisions=DECISIONS),
     assumptions=conditions.SHARED,
     formulations=_formulations(programs.salvage_moments, programs.salvage_scenarios),
     published_fault="Eq. 2 multiplies two expectations where Eq. 1 needs the expectation of their product",
-    switches=("scenario_count",),
     prepare=moments.prepare,
-    evaluate=closed_form.evaluate_salvage,
-    best=lambda p: closed_form.completed_square(closed_form.evaluate_salvage, p),
-    guess=closed_form.guess,
-    simulate=lambda p, plan: cycle.expected_cycle(cycle.salvage_lot, p, plan),
-    simulate_lot=cycle.salvage_lot,
+    numerics=Numerics(switches=("scenario_count",)),
+    closed_form=_closed_form(closed_form.evaluate_salvage),
+    simulation=Simulation(partial(cycle.expected_cycle, cycle.salvage_lot), cycle.salvage_lot),
     advise=lambda p, plan: conditions.advise(p, reworks=False),
 )
 
@@ -65,15 +80,15 @@ REWORK = replace(
         Parameter("rework_holding_cost", "h_1", "Cost of keeping a defective unit during rework",
                   "money/unit/time", 22),
     ),
-    own_quantities=(DEFECTIVE, Quantity("rework_time", "Length of a mean lot's rework", "time")),
-    terms=("sales", "setup", "holding", "production", "screening", "rework"),
-    revenues=("sales",),
+    objective=Objective("maximize", ("sales", "setup", "holding", "production", "screening", "rework"), ("sales",)),
+    outputs=Outputs(
+        (*COMMON_QUANTITIES, DEFECTIVE, Quantity("rework_time", "Length of a mean lot's rework", "time")),
+        decisions=DECISIONS,
+    ),
     assumptions=conditions.SHARED + conditions.REWORK,
     formulations=_formulations(programs.rework_moments, programs.rework_scenarios),
     published_fault="The holding cost of Eq. 5 does not follow from the paper's stock curves",
-    evaluate=closed_form.evaluate_rework,
-    best=lambda p: closed_form.completed_square(closed_form.evaluate_rework, p),
-    simulate=lambda p, plan: cycle.expected_cycle(cycle.rework_lot, p, plan),
-    simulate_lot=cycle.rework_lot,
+    closed_form=_closed_form(closed_form.evaluate_rework),
+    simulation=Simulation(partial(cycle.expected_cycle, cycle.rework_lot), cycle.rework_lot),
     advise=lambda p, plan: conditions.advise(p, reworks=True),
 )  # fmt: skip

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns, Plan
+from formulations.core.data import Array, Columns, Data
+from formulations.core.model import Plan
 from formulations.models.classic.closed_form import textbook_cycle
 
 

@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Data
-from formulations.core.model import Columns
+from formulations.core.data import Array, Columns, Data
 from formulations.core.stock import Cycle, Stock
-from formulations.models.screening.moments import NODES, WEIGHTS
 
 
 def _lot(p: Data, lot_size: Array, defects: Array, reworks: bool) -> Cycle:
@@ -70,7 +68,7 @@ def expected_cycle(lot: Callable[[Data, Columns, Array], Cycle], p: Data, plan: 
     """The mean lot's cycle, with the expected length and amounts."""
     typical = lot(p, plan, p.mean_defects)
     count = int(p.scenario_count.max())
-    weighted = [(p.columns[WEIGHTS[k]], lot(p, plan, p.columns[NODES[k]])) for k in range(count)]
+    weighted = [(p.scenario_weight[:, k], lot(p, plan, p.scenario_defects[:, k])) for k in range(count)]
     # Under `published` even the mean lot may run short, and then it has no peak to compare.
     peak = np.where(typical.short, plan["peak_inventory"], typical.measured["peak_inventory"])
     return replace(

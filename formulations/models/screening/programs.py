@@ -1,151 +1,243 @@
 """Two programs for each of Öztürk's (2019) models."""
 
-from collections.abc import Callable
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from formulations.core.algebra import Rows, decision, expressions, larger, start_at
-from formulations.models.screening.moments import NODES, WEIGHTS, of_a_constant
-
-Fill = Callable[[Any, Rows], None]
-
-
-def _lots(m: Any, rows: Rows) -> Rows:
-    """Add the lot size. Where the defect fraction is a decision, its moments follow it."""
-    decision(m, "lot_size", rows, lambda p: p.start_lot_size)
-    return {
-        product: SimpleNamespace(**{**vars(p), **of_a_constant(p.defect_fraction)})
-        if "defect_fraction" in p.decided
-        else p
-        for product, p in rows.items()
-    }
+from formulations.core.data import Data
+from formulations.core.model import Hint
+from formulations.models.parts import positive
+from formulations.programs.kinks import larger
 
 
-def _shared(p: Any, lot_size: Any, started: Any) -> dict[str, Any]:
-    """What both models have in common. `started` is the units made per unit of time."""
-    during = p.demand_rate / p.production_rate * p.mean_inverse
-    return {
-        "run_time": lot_size / p.production_rate,
-        "cycle_time": lot_size / started,
-        "defective_quantity": p.mean_defects * lot_size,
-        "sales": p.price * p.demand_rate,
-        "setup": p.setup_cost * started / lot_size,
-        "production": p.unit_cost * started,
-        "screening": (p.screening_cost_during * during + p.screening_cost_after * (1 - during)) * started,
-    }
+def salvage_moments(m: pyo.Block) -> None:
+    """Model 1, in the lot size y."""
+    salvage(m)
+
+    @m.Expression(m.products, doc="Eq. 1's expectation over that of the cycle; as published, Eq. 2")
+    def holding(m: pyo.Block, j: str) -> Any:
+        return salvage_slope(m, j, m.published) * m.lot_size[j]
 
 
-def _salvage(p: Any, lot_size: Any, holding: Any) -> dict[str, Any]:
-    started = p.demand_rate / (1 - p.mean_defects)
-    return {
-        **_shared(p, lot_size, started),
-        "peak_inventory": (1 - p.mean_defects - p.demand_rate / p.production_rate) * lot_size,
-        "salvage": p.salvage_price * p.mean_defects * started,
-        "holding": holding,
-    }
+def rework_moments(m: pyo.Block) -> None:
+    """Model 2, in the lot size y."""
+    rework(m)
+
+    @m.Expression(m.products, doc="ξ_3 times y")
+    def holding(m: pyo.Block, j: str) -> Any:
+        return rework_slope(m, j, m.published) * m.lot_size[j]
 
 
-def _rework(p: Any, lot_size: Any, holding: Any) -> dict[str, Any]:
-    load, mean = p.demand_rate / p.production_rate, p.mean_defects
-    sold_meanwhile = p.demand_rate * ((1 - load / (1 - mean)) / p.screening_rate + mean / p.rework_rate)
-    return {
-        **_shared(p, lot_size, p.demand_rate),
-        "peak_inventory": larger(1 - load - mean, 1 - load - sold_meanwhile) * lot_size,
-        "rework_time": mean / p.rework_rate * lot_size,
-        "rework": p.rework_cost * mean * p.demand_rate,
-        "holding": holding,
-    }
+class Moments(NamedTuple):
+    """The expectations of P, P², 1 / (1 - P) and 1 / (1 - P)²."""
+
+    mean: Any
+    square: Any
+    inverse: Any
+    inverse_square: Any
 
 
-def _salvage_slope(p: Any, published: bool) -> Any:
-    """The factor of y in Eq. 2, or in the expectation of Eq. 1 over that of the cycle."""
-    load, mean = p.demand_rate / p.production_rate, p.mean_defects
-    odds = p.mean_inverse - 1
-    waiting = mean * (1 - load - load * odds) if published else mean * (1 - load) - load * (odds - mean)
-    squared = (1 - load) ** 2 - 2 * mean * (1 - load) + p.mean_square  # Eq. 3
-    stock = squared / 2 + load * (1 - load) / 2 + p.demand_rate * waiting / p.screening_rate
-    return p.holding_cost * stock / (1 - mean)
+def moments(m: pyo.Block, j: str) -> Moments:
+    """A fraction that is not random may be a decision, and then its moments follow it."""
+    if m.scenario_count[j] > 1:
+        return Moments(m.mean_defects[j], m.mean_square[j], m.mean_inverse[j], m.mean_inverse_square[j])
+    defects = m.defect_fraction[j]
+    return Moments(defects, defects**2, 1 / (1 - defects), 1 / (1 - defects) ** 2)
 
 
-def _rework_slope(p: Any, published: bool) -> Any:
+def load(m: pyo.Block, j: str) -> Any:
+    """β / α."""
+    return m.demand_rate[j] / m.production_rate[j]
+
+
+def lots(m: pyo.Block) -> None:
+    """The lot size y, and what both models have in common."""
+    m.lot_size = pyo.Var(m.products, domain=pyo.PositiveReals)
+
+    @m.Expression(m.products, doc="t_1")
+    def run_time(m: pyo.Block, j: str) -> Any:
+        return m.lot_size[j] / m.production_rate[j]
+
+    @m.Expression(m.products, doc="The expected length of a cycle")
+    def cycle_time(m: pyo.Block, j: str) -> Any:
+        return m.lot_size[j] / m.started[j]
+
+    @m.Expression(m.products, doc="Defective units in a mean lot")
+    def defective_quantity(m: pyo.Block, j: str) -> Any:
+        return moments(m, j).mean * m.lot_size[j]
+
+    @m.Expression(m.products, doc="Income from good units")
+    def sales(m: pyo.Block, j: str) -> Any:
+        return m.price[j] * m.demand_rate[j]
+
+    @m.Expression(m.products, doc="Cost of the setups")
+    def setup(m: pyo.Block, j: str) -> Any:
+        return m.setup_cost[j] * m.started[j] / m.lot_size[j]
+
+    @m.Expression(m.products, doc="Cost of the units made")
+    def production(m: pyo.Block, j: str) -> Any:
+        return m.unit_cost[j] * m.started[j]
+
+    @m.Expression(m.products, doc="Cost of screening, during the run and after it")
+    def screening(m: pyo.Block, j: str) -> Any:
+        during = load(m, j) * moments(m, j).inverse
+        return (m.screening_cost_during[j] * during + m.screening_cost_after[j] * (1 - during)) * m.started[j]
+
+
+def salvage(m: pyo.Block) -> None:
+    """Defective units are sold as one batch."""
+
+    @m.Expression(m.products, doc="Units made per unit of time")
+    def started(m: pyo.Block, j: str) -> Any:
+        return m.demand_rate[j] / (1 - moments(m, j).mean)
+
+    lots(m)
+
+    @m.Expression(m.products, doc="Good units when the mean lot's run ends")
+    def peak_inventory(m: pyo.Block, j: str) -> Any:
+        return (1 - moments(m, j).mean - load(m, j)) * m.lot_size[j]
+
+    @m.Expression(m.products, doc="Income from defective units")
+    def salvage(m: pyo.Block, j: str) -> Any:
+        return m.salvage_price[j] * moments(m, j).mean * m.started[j]
+
+
+def rework(m: pyo.Block) -> None:
+    """Defective units are reworked once the lot is screened."""
+
+    @m.Expression(m.products, doc="Units made per unit of time")
+    def started(m: pyo.Block, j: str) -> Any:
+        return m.demand_rate[j]
+
+    lots(m)
+
+    @m.Expression(m.products, doc="t_3 of the mean lot")
+    def rework_time(m: pyo.Block, j: str) -> Any:
+        return moments(m, j).mean / m.rework_rate[j] * m.lot_size[j]
+
+    @m.Expression(m.products, doc="Good units when the mean lot's run ends, or when its rework does")
+    def peak_inventory(m: pyo.Block, j: str) -> Any:
+        mean = moments(m, j).mean
+        meanwhile = (1 - load(m, j) / (1 - mean)) / m.screening_rate[j] + mean / m.rework_rate[j]
+        return (1 - load(m, j) + larger(-mean, -m.demand_rate[j] * meanwhile)) * m.lot_size[j]
+
+    @m.Expression(m.products, doc="Cost of the units reworked")
+    def rework(m: pyo.Block, j: str) -> Any:
+        return m.rework_cost[j] * moments(m, j).mean * m.demand_rate[j]
+
+
+def salvage_slope(m: pyo.Block, j: str, published: bool) -> Any:
+    """The factor of y in Model 1's holding cost."""
+    busy, (mean, square, inverse, _) = load(m, j), moments(m, j)
+    odds = inverse - 1
+    waiting = mean * (1 - busy - busy * odds) if published else mean * (1 - busy) - busy * (odds - mean)
+    squared = (1 - busy) ** 2 - 2 * mean * (1 - busy) + square  # Eq. 3
+    stock = squared / 2 + busy * (1 - busy) / 2 + m.demand_rate[j] * waiting / m.screening_rate[j]
+    return m.holding_cost[j] * stock / (1 - mean)
+
+
+def rework_slope(m: pyo.Block, j: str, published: bool) -> Any:
     """ξ_3 as in Eq. 5, or as all stock following the EPQ triangle implies."""
-    demand, screening, mean = p.demand_rate, p.screening_rate, p.mean_defects
-    load = demand / p.production_rate
-    in_rework = demand * p.mean_square / (2 * p.rework_rate)
+    busy, (mean, square, inverse, inverse_square) = load(m, j), moments(m, j)
+    in_rework = m.demand_rate[j] * square / (2 * m.rework_rate[j])
     if not published:
-        return p.holding_cost * (1 - load) / 2 + (p.rework_holding_cost - p.holding_cost) * in_rework
-    after_run, unscreened = 1 - mean - load, 1 - load * p.mean_inverse  # J and J~
-    ratio = demand / screening
+        return m.holding_cost[j] * (1 - busy) / 2 + (m.rework_holding_cost[j] - m.holding_cost[j]) * in_rework
+    after_run, unscreened = 1 - mean - busy, 1 - busy * inverse  # J and J~
+    ratio = m.demand_rate[j] / m.screening_rate[j]
     stock = (
-        load * (1 - load) / 2
-        + ((1 - load) ** 2 + ratio**2) / 2
+        busy * (1 - busy) / 2
+        + ((1 - busy) ** 2 + ratio**2) / 2
         - ratio * unscreened**2 / 2
         + mean * after_run
-        + (p.mean_square - 2 * mean * (1 - load)) / 2
-        + ratio**2 * (load**2 * p.mean_inverse_square - 2 * load * p.mean_inverse) / 2
-        - (demand - p.rework_rate) * p.mean_square / (2 * p.rework_rate)
+        + (square - 2 * mean * (1 - busy)) / 2
+        + ratio**2 * (busy**2 * inverse_square - 2 * busy * inverse) / 2
+        - (m.demand_rate[j] - m.rework_rate[j]) * square / (2 * m.rework_rate[j])
     )
-    return p.holding_cost * stock + p.rework_holding_cost * in_rework
+    return m.holding_cost[j] * stock + m.rework_holding_cost[j] * in_rework
 
 
-def salvage_moments(m: Any, rows: Rows) -> None:
-    rows = _lots(m, rows)
-    expressions(m, rows, lambda j, p: _salvage(p, m.lot_size[j], _salvage_slope(p, p.published) * m.lot_size[j]))
+def salvage_scenarios(m: pyo.Block) -> None:
+    """Model 1, with a cycle for each quadrature node of P."""
+    salvage(m)
+    scenarios(m, reworks=False)
 
 
-def rework_moments(m: Any, rows: Rows) -> None:
-    rows = _lots(m, rows)
-    expressions(m, rows, lambda j, p: _rework(p, m.lot_size[j], _rework_slope(p, p.published) * m.lot_size[j]))
+def rework_scenarios(m: pyo.Block) -> None:
+    """Model 2, with a cycle for each quadrature node of P."""
+    rework(m)
+    scenarios(m, reworks=True)
 
 
-def _scenario_holding(m: Any, product: str, p: Any, reworks: bool) -> Any:
-    """The expected holding cost of a cycle over its expected length, from Figures 1-3."""
-    lot_size, demand = m.lot_size[product], p.demand_rate
-    run_time = lot_size / p.production_rate
+def scenarios(m: pyo.Block, reworks: bool) -> None:
+    """The phase times and stock levels of Figures 1-3."""
+    m.scenarios = pyo.Set(initialize=[(j, k) for j in m.products for k in range(m.scenario_count[j])], dimen=2)
+    m.screening_time, m.selling_time = pyo.Var(m.scenarios), pyo.Var(m.scenarios)
+    m.stock_after_screening, m.stock_left = pyo.Var(m.scenarios), pyo.Var(m.scenarios)
 
-    def state(name: str, scenario: int, value: Any, size: Any) -> Any:
-        variable = m.component(name)[product, scenario]
-        start_at(m, variable, value, size)
-        m.balance.add(variable == value)
-        return variable
+    def defects(j: str, k: int) -> Any:
+        return m.scenario_defects[j, k] if m.scenario_count[j] > 1 else m.defect_fraction[j]
 
-    cost = length = 0.0
-    for k in range(int(p.scenario_count)):
-        defects, weight = getattr(p, NODES[k]), getattr(p, WEIGHTS[k])
-        unscreened = lot_size - demand * run_time / (1 - defects)
-        screening = state("screening_time", k, unscreened / p.screening_rate, p.start_cycle_time)
-        after_run = state("stock_after_run", k, lot_size - demand * run_time, p.start_lot_size)
-        screened = state("stock_after_screening", k, after_run - demand * screening, p.start_lot_size)
-        area = after_run * run_time / 2 + (after_run + screened) * screening / 2
-        good = screened - defects * lot_size
-        rework = defects * lot_size / p.rework_rate if reworks else 0.0
-        left = state("stock_left", k, screened - demand * rework if reworks else good, p.start_lot_size)
-        selling = state("selling_time", k, left / demand, p.start_cycle_time)
-        cost += weight * p.holding_cost * (area + (good + left) * rework / 2 + left * selling / 2)
-        if reworks:
-            cost += weight * p.rework_holding_cost * defects * lot_size * rework / 2
-        length += weight * (run_time + screening + rework + selling)
-    slope = _rework_slope if reworks else _salvage_slope
-    # The printed formulas are no expectation over scenarios, so their error is added as it stands.
-    printed_error = (slope(p, True) - slope(p, False)) * lot_size if p.published else 0.0
-    return cost / length + printed_error
+    def reworking(j: str, k: int) -> Any:
+        return defects(j, k) * m.lot_size[j] / m.rework_rate[j] if reworks else 0.0
+
+    @m.Expression(m.products, doc="Good and defective units when the run ends")
+    def stock_after_run(m: pyo.Block, j: str) -> Any:
+        return m.lot_size[j] - m.demand_rate[j] * m.run_time[j]
+
+    @m.Constraint(m.scenarios, doc="What was not screened during the run is screened after it")
+    def all_is_screened(m: pyo.Block, j: str, k: int) -> Any:
+        early = m.demand_rate[j] * m.run_time[j] / (1 - defects(j, k))
+        return m.screening_time[j, k] == (m.lot_size[j] - early) / m.screening_rate[j]
+
+    @m.Constraint(m.scenarios, doc="Demand goes on meanwhile")
+    def sold_while_screening(m: pyo.Block, j: str, k: int) -> Any:
+        return m.stock_after_screening[j, k] == m.stock_after_run[j] - m.demand_rate[j] * m.screening_time[j, k]
+
+    @m.Constraint(m.scenarios, doc="The defective units leave, or are reworked while demand goes on")
+    def defects_are_dealt_with(m: pyo.Block, j: str, k: int) -> Any:
+        gone = m.demand_rate[j] * reworking(j, k) if reworks else defects(j, k) * m.lot_size[j]
+        return m.stock_left[j, k] == m.stock_after_screening[j, k] - gone
+
+    @m.Constraint(m.scenarios, doc="The cycle ends when the stock does")
+    def all_is_sold(m: pyo.Block, j: str, k: int) -> Any:
+        return m.selling_time[j, k] == m.stock_left[j, k] / m.demand_rate[j]
+
+    @m.Expression(m.scenarios, doc="The holding cost of one cycle")
+    def cycle_holding(m: pyo.Block, j: str, k: int) -> Any:
+        first, screened, left = m.stock_after_run[j], m.stock_after_screening[j, k], m.stock_left[j, k]
+        spoilt, rework = defects(j, k) * m.lot_size[j], reworking(j, k)
+        area = first * m.run_time[j] + (first + screened) * m.screening_time[j, k] + left * m.selling_time[j, k]
+        if not reworks:
+            return m.holding_cost[j] * area / 2
+        return (
+            m.holding_cost[j] * (area + (screened - spoilt + left) * rework)
+            + m.rework_holding_cost[j] * spoilt * rework
+        ) / 2
+
+    @m.Expression(m.products, doc="The expected cost of a cycle over its expected length")
+    def holding(m: pyo.Block, j: str) -> Any:
+        cost = length = 0.0
+        for k in range(m.scenario_count[j]):
+            phases = m.run_time[j] + m.screening_time[j, k] + reworking(j, k) + m.selling_time[j, k]
+            cost, length = (
+                cost + m.scenario_weight[j, k] * m.cycle_holding[j, k],
+                length + m.scenario_weight[j, k] * phases,
+            )
+        # The printed formulas are no expectation over scenarios, so their error is added as it stands.
+        slope = rework_slope if reworks else salvage_slope
+        return cost / length + ((slope(m, j, True) - slope(m, j, False)) * m.lot_size[j] if m.published else 0.0)
 
 
-def _scenarios(m: Any, rows: Rows, reworks: bool) -> None:
-    rows = _lots(m, rows)
-    pairs = [(product, k) for product, p in rows.items() for k in range(int(p.scenario_count))]
-    for name in ("screening_time", "stock_after_run", "stock_after_screening", "stock_left", "selling_time"):
-        m.add_component(name, pyo.Var(pairs))
-    m.balance = pyo.ConstraintList()
-    named = _rework if reworks else _salvage
-    expressions(m, rows, lambda j, p: named(p, m.lot_size[j], _scenario_holding(m, j, p, reworks)))
-
-
-def salvage_scenarios(m: Any, rows: Rows) -> None:
-    _scenarios(m, rows, reworks=False)
-
-
-def rework_scenarios(m: Any, rows: Rows) -> None:
-    _scenarios(m, rows, reworks=True)
+def hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
+    lot, demand, defects = start.lot_size[:, None], p.demand_rate[:, None], p.scenario_defects
+    sold = demand * start.run_time[:, None]
+    screening = (lot - sold / (1 - defects)) / p.screening_rate[:, None]
+    screened = lot - sold - demand * screening
+    left = screened - defects * lot * (demand / p.rework_rate[:, None] if "rework_rate" in p.columns else 1)
+    return {
+        "lot_size": positive(start.lot_size),
+        "screening_time": Hint(screening, size=start.cycle_time),
+        "stock_after_screening": Hint(screened, size=start.lot_size),
+        "stock_left": Hint(left, size=start.lot_size),
+        "selling_time": Hint(left / demand, size=start.cycle_time),
+    }

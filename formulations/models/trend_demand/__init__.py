@@ -1,6 +1,16 @@
 """Tomar, Singh and Soshal: demand that grows within each cycle, with scrap and rework."""
 
-from formulations.core.model import Assumption, Formulation, Model, Quantity
+from formulations.core.model import (
+    COMMON_QUANTITIES,
+    Assumption,
+    ClosedForm,
+    Formulation,
+    Model,
+    Objective,
+    Outputs,
+    Quantity,
+    Simulation,
+)
 from formulations.core.parameters import FRACTION, POSITIVE, SHARE, Parameter
 from formulations.models.trend_demand import closed_form, cycle, programs
 
@@ -8,7 +18,6 @@ MODEL = Model(
     name="trend-demand",
     title="Demand that grows within each cycle, with scrap and rework",
     source="Tomar, Singh and Soshal",
-    sense="minimize",
     own_parameters=(
         Parameter("demand_rate", "a", "Demand at the start of a cycle", "units/time", 100, allowed=POSITIVE),
         Parameter("demand_growth", "b", "Growth of demand within a cycle", "units/time/time", 8),
@@ -22,17 +31,20 @@ MODEL = Model(
         Parameter("disposal_cost", "C_d", "Cost of scrapping a unit", "money/unit", 0.45),
         Parameter("screening_cost", "C_q", "Cost of screening a unit", "money/unit", 0.5),
     ),
-    own_quantities=(
-        Quantity("rework_time", "Length of the rework run, t_2 − t_1", "time"),
-        Quantity("defective_quantity", "Defective units per run", "units"),
-        Quantity("scrap_quantity", "Scrapped units per run", "units"),
+    objective=Objective("minimize", ("setup", "holding", "production", "rework", "disposal", "screening")),
+    outputs=Outputs(
+        (
+            *COMMON_QUANTITIES,
+            Quantity("rework_time", "Length of the rework run, t_2 − t_1", "time"),
+            Quantity("defective_quantity", "Defective units per run", "units"),
+            Quantity("scrap_quantity", "Scrapped units per run", "units"),
+        ),
+        constraints={
+            "good_stock": "Good stock is 0 or more when the run ends",
+            "rework_in_cycle": "Rework ends within the cycle, t_2 ≤ T",
+        },
+        decisions=(("run_time", "lot_size", "cycle_time"),),
     ),
-    terms=("setup", "holding", "production", "rework", "disposal", "screening"),
-    decisions=(("run_time", "lot_size", "cycle_time"),),
-    constraints={
-        "good_stock": "Good stock is 0 or more when the run ends",
-        "rework_in_cycle": "Rework ends within the cycle, t_2 ≤ T",
-    },
     assumptions=(
         Assumption(
             "output_exceeds_demand",
@@ -51,15 +63,14 @@ MODEL = Model(
         ),
     ),
     formulations=(
-        Formulation("paper", "NLP in t_1 alone (Eqs. 9 and 25)", programs.paper),
+        Formulation("paper", "NLP in t_1 alone (Eqs. 9 and 25)", programs.paper, hints=programs.hints),
         Formulation("full-space", "NLP in t_1, t_2 and T, with the integrals of Eqs. 22 and 24",
-                    programs.full_space),
+                    programs.full_space, hints=programs.hints),
     ),
-    cross_check="root of the first-order condition",
     published_fault="Eq. 25 is right, so the variants coincide, but the printed optima do not minimise it",
-    evaluate=closed_form.evaluate,
-    best=closed_form.best,
-    guess=closed_form.guess,
-    simulate=cycle.simulate,
+    closed_form=ClosedForm(
+        closed_form.best, closed_form.evaluate, closed_form.guess, "root of the first-order condition"
+    ),
+    simulation=Simulation(cycle.simulate),
     advise=closed_form.advise,
 )  # fmt: skip

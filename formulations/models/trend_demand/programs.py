@@ -4,98 +4,149 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from formulations.core.algebra import Rows, decision, expressions, larger
+from formulations.core.data import Data
+from formulations.core.model import Hint
+from formulations.models.parts import positive
+from formulations.programs.kinks import larger
 
 
-def _stock_in_run(p: Any, time: Any) -> Any:
-    """Eq. 4."""
-    return (p.production_rate * (1 - p.defect_fraction) - p.demand_rate) * time - p.demand_growth * time**2 / 2
+def paper(m: pyo.Block) -> None:
+    """Eq. 25, in the run time t_1 alone."""
+    run(m)
+
+    @m.Expression(m.products, doc="t_2 (Eq. 7)")
+    def rework_end(m: pyo.Block, j: str) -> Any:
+        return (1 + (1 - m.scrap_share[j]) * m.defect_fraction[j]) * m.run_time[j]
+
+    @m.Expression(m.products, doc="Eq. 9, in a form that allows b = 0")
+    def cycle_time(m: pyo.Block, j: str) -> Any:
+        a, b = m.demand_rate[j], m.demand_growth[j]
+        return 2 * m.usable[j] / (a + pyo.sqrt(a**2 + 2 * b * m.usable[j]))
+
+    @m.Expression(m.products, doc="The area under all stock, as in Eq. 25")
+    def stock_area(m: pyo.Block, j: str) -> Any:
+        a, b, cycle = m.demand_rate[j], m.demand_growth[j], m.cycle_time[j]
+        return m.usable[j] * (cycle - m.run_time[j] / 2) - (a * cycle**2 + b * cycle**3 / 3) / 2
+
+    costs(m)
+    good_stock(m)
 
 
-def _peak(p: Any, run_end: Any, rework_end: Any) -> Any:
-    """Good stock crests where demand catches up with output, or else at the end of a phase."""
+def run(m: pyo.Block) -> None:
+    """The run time t_1, and what becomes of its units."""
+    m.run_time = pyo.Var(m.products, domain=pyo.PositiveReals)
 
-    def crest(lead: Any, end: Any) -> Any:
-        return end * lead / larger(lead, p.demand_growth * end)
+    @m.Expression(m.products, doc="Units started")
+    def lot_size(m: pyo.Block, j: str) -> Any:
+        return m.production_rate[j] * m.run_time[j]
 
-    in_run = crest(p.production_rate * (1 - p.defect_fraction) - p.demand_rate, run_end)
-    in_rework = larger(run_end, crest(p.production_rate - p.demand_rate, rework_end))
-    reworked = p.production_rate * p.defect_fraction * (in_rework - run_end)  # Eq. 5 less Eq. 4
-    return larger(_stock_in_run(p, in_run), _stock_in_run(p, in_rework) + reworked)
+    @m.Expression(m.products, doc="Units that come out defective")
+    def defective_quantity(m: pyo.Block, j: str) -> Any:
+        return m.defect_fraction[j] * m.lot_size[j]
+
+    @m.Expression(m.products, doc="Defective units that are not reworked")
+    def scrap_quantity(m: pyo.Block, j: str) -> Any:
+        return m.scrap_share[j] * m.defective_quantity[j]
+
+    @m.Expression(m.products, doc="Units that reach a customer")
+    def usable(m: pyo.Block, j: str) -> Any:
+        return (1 - m.scrap_share[j] * m.defect_fraction[j]) * m.lot_size[j]
 
 
-def _named(p: Any, run_end: Any, rework_end: Any, cycle_time: Any, area: Any) -> dict[str, Any]:
+def costs(m: pyo.Block) -> None:
     """Eqs. 14-21, per unit of time."""
-    lot_size = p.production_rate * run_end
-    started = lot_size / cycle_time
+
+    @m.Expression(m.products, doc="Units started per unit of time")
+    def started(m: pyo.Block, j: str) -> Any:
+        return m.lot_size[j] / m.cycle_time[j]
+
+    @m.Expression(m.products, doc="Cost of the setups")
+    def setup(m: pyo.Block, j: str) -> Any:
+        return m.setup_cost[j] / m.cycle_time[j]
+
+    @m.Expression(m.products, doc="Cost of the mean stock, good and defective")
+    def holding(m: pyo.Block, j: str) -> Any:
+        return m.holding_cost[j] * (m.stock_area[j] / m.cycle_time[j])
+
+    @m.Expression(m.products, doc="Cost of the units made")
+    def production(m: pyo.Block, j: str) -> Any:
+        return m.unit_cost[j] * m.started[j]
+
+    @m.Expression(m.products, doc="Cost of the units reworked")
+    def rework(m: pyo.Block, j: str) -> Any:
+        return m.rework_cost[j] * (1 - m.scrap_share[j]) * m.defect_fraction[j] * m.started[j]
+
+    @m.Expression(m.products, doc="Cost of the units scrapped")
+    def disposal(m: pyo.Block, j: str) -> Any:
+        return m.disposal_cost[j] * m.scrap_share[j] * m.defect_fraction[j] * m.started[j]
+
+    @m.Expression(m.products, doc="Cost of the units screened")
+    def screening(m: pyo.Block, j: str) -> Any:
+        return m.screening_cost[j] * m.started[j]
+
+
+def good_stock(m: pyo.Block) -> None:
+    """Stock is concave within each phase, so it is enough to keep it above zero at the phases' ends."""
+
+    def lead(j: str) -> Any:
+        return m.production_rate[j] * (1 - m.defect_fraction[j]) - m.demand_rate[j]
+
+    def in_run(j: str, time: Any) -> Any:
+        """Eq. 4."""
+        return lead(j) * time - m.demand_growth[j] * time**2 / 2
+
+    @m.Expression(m.products, doc="t_2 - t_1")
+    def rework_time(m: pyo.Block, j: str) -> Any:
+        return m.rework_end[j] - m.run_time[j]
+
+    @m.Expression(m.products, doc="Stock crests where demand catches up with output, or at the end of a phase")
+    def peak_inventory(m: pyo.Block, j: str) -> Any:
+        def crest(ahead: Any, end: Any) -> Any:
+            return end * ahead / larger(ahead, m.demand_growth[j] * end)
+
+        in_rework = larger(m.run_time[j], crest(m.production_rate[j] - m.demand_rate[j], m.rework_end[j]))
+        reworked = m.production_rate[j] * m.defect_fraction[j] * (in_rework - m.run_time[j])  # Eq. 5 less Eq. 4
+        return larger(in_run(j, crest(lead(j), m.run_time[j])), in_run(j, in_rework) + reworked)
+
+    @m.Constraint(m.products, doc="Eq. 4 at t_1 is 0 or more")
+    def good_stock(m: pyo.Block, j: str) -> Any:
+        return in_run(j, m.run_time[j]) >= 0
+
+    @m.Constraint(m.products, doc="t_2 ≤ T")
+    def rework_in_cycle(m: pyo.Block, j: str) -> Any:
+        return m.rework_end[j] - m.cycle_time[j] <= 0
+
+
+def full_space(m: pyo.Block) -> None:
+    """The times t_1, t_2 and T as variables."""
+    run(m)
+    m.rework_end = pyo.Var(m.products, domain=pyo.PositiveReals)
+    m.cycle_time = pyo.Var(m.products, domain=pyo.PositiveReals)
+
+    @m.Constraint(m.products, doc="Eq. 7")
+    def all_is_reworked(m: pyo.Block, j: str) -> Any:
+        return m.rework_end[j] == (1 + (1 - m.scrap_share[j]) * m.defect_fraction[j]) * m.run_time[j]
+
+    @m.Constraint(m.products, doc="Eq. 8 at T")
+    def all_is_sold(m: pyo.Block, j: str) -> Any:
+        return m.demand_rate[j] * m.cycle_time[j] + m.demand_growth[j] * m.cycle_time[j] ** 2 / 2 == m.usable[j]
+
+    @m.Expression(m.products, doc="Eqs. 22 and 24: the area under output, less that under demand")
+    def stock_area(m: pyo.Block, j: str) -> Any:
+        rate, rework, cycle = m.production_rate[j], m.rework_end[j] - m.run_time[j], m.cycle_time[j]
+        made = m.lot_size[j] - m.defective_quantity[j]
+        supplied = made * m.run_time[j] / 2 + (made + rate * rework / 2) * rework
+        supplied = supplied + (made + rate * rework) * (cycle - m.rework_end[j])
+        demanded = m.demand_rate[j] * cycle**2 / 2 + m.demand_growth[j] * cycle**3 / 6
+        return supplied - demanded + rate * rework * m.rework_end[j] / 2
+
+    costs(m)
+    good_stock(m)
+
+
+def hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
     return {
-        "lot_size": lot_size,
-        "peak_inventory": _peak(p, run_end, rework_end),
-        "rework_time": rework_end - run_end,
-        "defective_quantity": p.defect_fraction * lot_size,
-        "scrap_quantity": p.scrap_share * p.defect_fraction * lot_size,
-        "setup": p.setup_cost / cycle_time,
-        "holding": p.holding_cost * (area / cycle_time),
-        "production": p.unit_cost * started,
-        "rework": p.rework_cost * (1 - p.scrap_share) * p.defect_fraction * started,
-        "disposal": p.disposal_cost * p.scrap_share * p.defect_fraction * started,
-        "screening": p.screening_cost * started,
+        "run_time": positive(start.run_time),
+        "rework_end": positive(start.run_time + start.rework_time),
+        "cycle_time": positive(start.cycle_time),
     }
-
-
-def _no_shortage(m: Any, rows: Rows) -> None:
-    """Stock is concave within each phase, so it is enough to hold it at the phases' ends."""
-
-    @m.Constraint(m.products)
-    def good_stock(m: Any, product: str) -> Any:
-        return _stock_in_run(rows[product], m.run_time[product]) >= 0
-
-    @m.Constraint(m.products)
-    def rework_in_cycle(m: Any, product: str) -> Any:
-        return m.run_time[product] + m.rework_time[product] - m.cycle_time[product] <= 0
-
-
-def _usable(p: Any, run_end: Any) -> Any:
-    return (1 - p.scrap_share * p.defect_fraction) * p.production_rate * run_end
-
-
-def _rework_end(p: Any, run_end: Any) -> Any:
-    """Eq. 7."""
-    return (1 + (1 - p.scrap_share) * p.defect_fraction) * run_end
-
-
-def paper(m: Any, rows: Rows) -> None:
-    decision(m, "run_time", rows, lambda p: p.start_run_time)
-
-    def named(product: str, p: Any) -> dict[str, Any]:
-        a, b, run_end = p.demand_rate, p.demand_growth, m.run_time[product]
-        usable = _usable(p, run_end)
-        cycle = 2 * usable / (a + pyo.sqrt(a**2 + 2 * b * usable))  # Eq. 9, in a form that allows b = 0
-        area = usable * (cycle - run_end / 2) - (a * cycle**2 + b * cycle**3 / 3) / 2  # Eq. 25
-        return {"cycle_time": cycle, **_named(p, run_end, _rework_end(p, run_end), cycle, area)}
-
-    expressions(m, rows, named)
-    _no_shortage(m, rows)
-
-
-def full_space(m: Any, rows: Rows) -> None:
-    decision(m, "run_time", rows, lambda p: p.start_run_time)
-    decision(m, "rework_end", rows, lambda p: p.start_run_time + p.start_rework_time)
-    decision(m, "cycle_time", rows, lambda p: p.start_cycle_time)
-    m.balance = pyo.ConstraintList()
-
-    def named(product: str, p: Any) -> dict[str, Any]:
-        a, b, rate = p.demand_rate, p.demand_growth, p.production_rate
-        run_end, rework_end, cycle = m.run_time[product], m.rework_end[product], m.cycle_time[product]
-        m.balance.add(rework_end == _rework_end(p, run_end))
-        m.balance.add(a * cycle + b * cycle**2 / 2 == _usable(p, run_end))  # Eq. 8 at T
-        made, rework = rate * (1 - p.defect_fraction) * run_end, rework_end - run_end
-        # Eq. 22: the area under good output in each phase, less the area under demand.
-        supplied = made * run_end / 2 + (made + rate * rework / 2) * rework
-        supplied = supplied + (made + rate * rework) * (cycle - rework_end)
-        good = supplied - a * cycle**2 / 2 - b * cycle**3 / 6
-        defective = rate * rework * rework_end / 2  # Eq. 24
-        return _named(p, run_end, rework_end, cycle, good + defective)
-
-    expressions(m, rows, named)
-    _no_shortage(m, rows)

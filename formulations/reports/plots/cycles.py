@@ -17,11 +17,11 @@ ACTIVITIES = {"setup": ORANGE, "run": BLUE, "rework": GREEN}
 
 def _simulated(result: Result, limit: int) -> tuple[Cycle, list[int]]:
     """The cycle, and the products that matter most, in the table's order."""
-    model, data = result.problem.model, result._data
-    assert data is not None
+    model, data = result.problem.model, result.solution.data
+    assert data is not None and model.simulation
     with np.errstate(all="ignore"):
-        cycle = model.simulate(data, {**result._columns, **result._details})
-    weights = np.broadcast_to(sum(cycle.amounts[term] for term in model.tradeoff) / cycle.length, (data.count,))
+        cycle = model.simulation.cycle(data, result.solution.plan)
+    weights = np.broadcast_to(sum(cycle.amounts[term] for term in model.objective.traded) / cycle.length, (data.count,))
     return cycle, sorted(np.argsort(-weights, kind="stable")[:limit].tolist())
 
 

@@ -13,27 +13,27 @@ from formulations.reports.views.shared import objective_name, per_time
 
 def _scaled(result: Result, factor: float) -> tuple[float, bool]:
     """The objective with the first decision and all continuous ones scaled, and whether that plan is feasible."""
-    model, data = result.problem.model, result._data
-    assert data is not None
+    model, data = result.problem.model, result.solution.data
+    assert data is not None and model.closed_form
     if model.search:
         # Stretching a whole schedule makes setups rarer and stocks higher in proportion.
-        terms = {name: result._breakdown[name] for name in model.terms}
+        terms = {name: result.solution.breakdown[name] for name in model.terms}
         objective = sum(terms.values()) + terms["setup"] * (1 / factor - 1) + terms["holding"] * (factor - 1)
-        runs = result._extras["schedule"]
+        runs = result.solution.tables["schedule"]
         ends = [run["setup_start"] for run in runs[1:]] + [result.values["cycle_time"] + runs[0]["setup_start"]]
         gaps = [
             (run["run_start"] - run["setup_start"], end - run["run_end"]) for run, end in zip(runs, ends, strict=True)
         ]
         return objective, all(factor * (setup + idle) >= setup * (1 - 1e-6) for setup, idle in gaps)
     decisions = {}
-    for position, (name, *_) in enumerate(model.decisions):
-        own = result._columns[name]
+    for position, (name, *_) in enumerate(model.outputs.decisions):
+        own = result.solution.columns[name]
         if model.quantities[name].whole:
             decisions[name] = np.maximum(np.round(own * (1 if position else factor)), 1)
         else:
             decisions[name] = own * factor
-    plan = model.evaluate(data, decisions)
-    tolerance = -1e-7 * np.max(plan.quantities["cycle_time"])
+    plan = model.closed_form.evaluate(data, decisions)
+    tolerance = -1e-7 * np.max(plan.quantities.get("cycle_time", 1.0))
     fits = not any(np.any(slack < tolerance) for slack, _ in plan.constraints.values())
     return float(np.sum(model.objective(plan.terms))), fits
 

@@ -49,7 +49,7 @@ def times(rows: list[dict[str, Any]]) -> Figure:
 
 
 def tornado(sweep: Sweep) -> Figure:
-    rows, base = sweep._ranking[:MOST_BARS], sweep.base.objective or np.nan
+    rows, base = sweep.ranked[:MOST_BARS], sweep.base.objective or np.nan
     series = [
         (name, [np.nan if row[key] is None else (row[key] - base) / abs(base) for row in rows], colour)
         for name, key, colour in (
@@ -80,11 +80,11 @@ def _tick(change: Change) -> str:
 
 
 def lines(sweep: Sweep) -> Figure:
-    names = list(dict.fromkeys(change.label for point in sweep._points for change in point))[:MOST_PANELS]
+    names = list(dict.fromkeys(change.label for point in sweep.points for change in point))[:MOST_PANELS]
     drawn, all_axes = panels(len(names), 2.4)
-    objectives, is_grid = _objectives(sweep), len(sweep._points[0]) > 1
+    objectives, is_grid = _objectives(sweep), len(sweep.points[0]) > 1
     for axes, name in zip(all_axes, names, strict=True):
-        own = [(change, row) for row, point in enumerate(sweep._points) for change in point if change.label == name]
+        own = [(change, row) for row, point in enumerate(sweep.points) for change in point if change.label == name]
         changes, heights = [change for change, _ in own], objectives[[row for _, row in own]]
         if all(isinstance(change.value, float) and change.relative == changes[0].relative for change in changes):
             places = np.array([change.value for change in changes], dtype=float)
@@ -115,10 +115,10 @@ def lines(sweep: Sweep) -> Figure:
 
 def heat_map(sweep: Sweep) -> Figure:
     down, across = (
-        {change: place for place, change in enumerate(dict.fromkeys(own))} for own in zip(*sweep._points, strict=True)
+        {change: place for place, change in enumerate(dict.fromkeys(own))} for own in zip(*sweep.points, strict=True)
     )
     cells = np.full((len(down), len(across)), np.nan)
-    for (first, second), objective in zip(sweep._points, _objectives(sweep), strict=True):
+    for (first, second), objective in zip(sweep.points, _objectives(sweep), strict=True):
         cells[down[first], across[second]] = objective
     drawn = figure(4.5)
     axes = drawn.add_subplot()
@@ -134,11 +134,11 @@ def heat_map(sweep: Sweep) -> Figure:
 def spread(risk: Risk) -> Figure:
     drawn, [axes] = panels(1, 2.4)
     # A long tail would squeeze everything else into one bar, so the last bars collect it.
-    low, high = np.quantile(risk._objectives, [0.001, 0.999])
+    low, high = np.quantile(risk.objectives, [0.001, 0.999])
     margin = 0.0 if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 1.0
     weights = np.full(risk.cycles, 1 / risk.cycles)
     axes.hist(
-        np.clip(risk._objectives, low, high),
+        np.clip(risk.objectives, low, high),
         bins=60,
         range=(low - margin, high + margin),
         weights=weights,

@@ -12,13 +12,13 @@ SHORT_STATUS = {"locally_optimal": "local"}
 
 
 def data(comparison: Comparison) -> Grid:
-    return Grid.of_rows("Runs", comparison._rows, [key for key in comparison._rows[0] if key not in TIMINGS])
+    return Grid.of_rows("Runs", comparison.rows, [key for key in comparison.rows[0] if key not in TIMINGS])
 
 
 def document(comparison: Comparison) -> Document:
     problem, rows = comparison.problem, []
-    several = len({row["variant"] for row in comparison._rows}) > 1
-    for row in comparison._rows:
+    several = len({row["variant"] for row in comparison.rows}) > 1
+    for row in comparison.rows:
         label = (f"{row['variant'][:3]} " if several else "") + row["formulation"] + MARKS.get(row["kind"], "")
         status = SHORT_STATUS.get(row["status"], row["status"]) + "!" * (
             not row["checked"] and row["objective"] is not None

@@ -35,7 +35,7 @@ def document(risk: Risk) -> Document:
         for key, own in risk.estimates.items()
     ]
     note = f"low and high bound a 95% confidence interval. Amounts are {per_time(problem)}."
-    shares = sorted(zip(risk._short_shares.tolist(), problem.names, strict=False), key=lambda pair: -pair[0])
+    shares = sorted(zip(risk.short_shares.tolist(), problem.names, strict=False), key=lambda pair: -pair[0])
     short = [{"name": product, "short_share": share} for share, product in shares if share and len(shares) > 1]
     checks = {
         **risk.result.checks,

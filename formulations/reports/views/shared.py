@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 import formulations
-from formulations.core.data import OWN
 from formulations.core.problem import Problem
 from formulations.reports.document import Grid, Picture
 
@@ -68,7 +67,7 @@ def _inputs(problem: Problem) -> dict[str, Sequence[Any]]:
     for name in problem.given:
         parameter = problem.model.parameters.get(name)
         if not (name in problem.shared or (parameter and parameter.plant_wide) or name in problem.decided):
-            values = problem.data.columns[name if parameter else OWN + name]
+            values = problem.data.given(name)
             columns[name] = np.where(np.isinf(values), np.nan, values).tolist()
             if parameter and parameter.random:
                 columns[name] = (

@@ -26,10 +26,10 @@ DRAWN_PRODUCTS, DRAWN_ROWS = 6, 30
 
 
 def data(result: Result) -> Grid:
-    columns: dict[str, Any] = {"name": result.problem.names if result._columns else []}
-    for name, column in result._columns.items():
+    columns: dict[str, Any] = {"name": result.problem.names if result.solution.columns else []}
+    for name, column in result.solution.columns.items():
         cells = column.tolist()
-        columns[name] = [None if cell != cell else int(cell) for cell in cells] if result._is_whole(name) else cells
+        columns[name] = [None if cell != cell else int(cell) for cell in cells] if result.is_whole(name) else cells
     return Grid("Plan", columns)
 
 
@@ -43,7 +43,7 @@ def _plan_grids(result: Result) -> list[Grid]:
     model, plan = result.problem.model, data(result)
     meanings = {**MEANINGS, **{name: own.meaning for name, own in model.declared.items()}}
     values = {name: value for name, value in result.values.items() if not (model.search and name == "cycle_time")}
-    plant = _listing("Plant", values, {**meanings, **{own.name: own.meaning for own in model.values}})
+    plant = _listing("Plant", values, {**meanings, **{own.name: own.meaning for own in model.outputs.values}})
     if len(plan) == 1:
         own = {name: cells[0] for name, cells in plan.columns.items() if name not in ("name", "objective")}
         plan = _listing("Plan", own, meanings)
@@ -53,7 +53,7 @@ def _plan_grids(result: Result) -> list[Grid]:
 
 
 def _breakdown(result: Result) -> Grid:
-    amounts = {term: amount for term, amount in result._breakdown.items() if amount}
+    amounts = {term: amount for term, amount in result.solution.breakdown.items() if amount}
     amounts |= {"total": result.objective} if result.objective is not None else {}
     largest = max(map(abs, amounts.values()), default=0.0)
     style = ".2f" if 100 <= largest < 1e13 else ".4f" if 1 <= largest < 100 else ".6g"
@@ -67,14 +67,14 @@ def _breakdown(result: Result) -> Grid:
 def _constraints(result: Result) -> Grid:
     """The binding ones, and all that hold for the whole plant."""
     rows, slack_count = [], 0
-    for name, slack, price in result._constraint_rows():
+    for name, slack, price in result.constraint_rows():
         binds = bool(slack <= 0 or (price == price and price))
-        if binds or name in result._limits:
+        if binds or name in result.solution.limits:
             rows.append({"constraint": name, "binds": binds, "slack": float(slack), "shadow_price": float(price)})
         else:
             slack_count += 1
     note = "A shadow price is the change in the objective per unit added to the right-hand side"
-    note += ", with the whole numbers held as they are." if result._prices_are_conditional else "."
+    note += ", with the whole numbers held as they are." if result.solution.prices_are_conditional else "."
     notes = [note] * any(row["binds"] for row in rows) + [
         f"{slack_count} more, on single products, do not bind."
     ] * bool(slack_count)
@@ -114,7 +114,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
     ]
     if result.objective is not None:
         model, plan = result.problem.model, data(result).columns if len(result.problem.names) == 1 else {}
-        decided = [(own, result.values[own.name]) for own in model.values if own.symbol]
+        decided = [(own, result.values[own.name]) for own in model.outputs.values if own.symbol]
         decided += [(own, plan[own.name][0]) for own in model.quantities.values() if own.symbol and plan]
         found += [("Plan", f"{own.symbol} = {number(value)} ({own.name})") for own, value in decided]
         found.append((objective_name(result.problem), f"{number(result.objective, 6)} {per_time(result.problem)}"))
@@ -125,6 +125,8 @@ def pictures(result: Result) -> dict[str, Picture]:
     if result.objective is None or result.checks["simulation"]["status"] == "disagrees":
         return {}
     model, count = result.problem.model, len(result.problem.names)
+    if not model.simulation:
+        return {}
 
     def some(limit: int) -> str:
         return (
@@ -144,20 +146,22 @@ def pictures(result: Result) -> dict[str, Picture]:
             "The machine over one cycle." if model.shares_machine else "Each product's machine over its own cycle."
         )
         found["timeline"] = plotted("cycles", "timeline", machine + some(DRAWN_ROWS), result, DRAWN_ROWS)
+    if not model.closed_form:
+        return found
     caption = (
         f"The {objective_name(result.problem).lower()} if every lot were smaller or larger in the same proportion."
     )
     caption += " Dotted parts break the model's own limits."
     caption += (
         " Your constraints and cost terms are not drawn."
-        if result.problem.is_extended or result._breakdown.keys() - model.terms
+        if result.problem.is_extended or result.solution.breakdown.keys() - model.terms
         else ""
     )
     return {**found, "objective": plotted("objective", "around_the_plan", caption, result)}
 
 
 def _grids(result: Result) -> list[Grid]:
-    schedule = Grid.of_rows("Schedule", result._extras.get("schedule", []), most_rows=60)
+    schedule = Grid.of_rows("Schedule", result.solution.tables.get("schedule", []), most_rows=60)
     if len(schedule):
         places = decimals([result.values["cycle_time"] / 100], 3)
         schedule.styles = dict.fromkeys(("setup_start", "run_start", "run_end"), f".{places}f" if places else ".6g")

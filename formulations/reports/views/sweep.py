@@ -18,21 +18,21 @@ STYLES = {
 
 
 def data(sweep: Sweep) -> Grid:
-    keys = [key for key in dict.fromkeys(key for row in sweep._rows for key in row) if key != "message"]
-    return Grid.of_rows("Points", sweep._rows, [*keys, "message"], styles=STYLES)
+    keys = [key for key in dict.fromkeys(key for row in sweep.rows for key in row) if key != "message"]
+    return Grid.of_rows("Points", sweep.rows, [*keys, "message"], styles=STYLES)
 
 
 def _pictures(sweep: Sweep) -> dict[str, Picture]:
     name = objective_name(sweep.problem).lower()
     if not any(run.objective is not None for run in sweep.runs):
         return {}
-    if sweep._is_ranking and sweep.base.objective:
+    if sweep.is_ranking and sweep.base.objective:
         return {
             "sensitivity": plotted(
                 "studies", "tornado", f"The change in {name} when each parameter moves by {RANKING_STEP:.0%}.", sweep
             )
         }
-    if len(sweep._points[0]) == 2:
+    if len(sweep.points[0]) == 2:
         return {
             "sensitivity": plotted("studies", "heat_map", f"The {name} over the grid. A blank cell has no plan.", sweep)
         }
@@ -42,14 +42,12 @@ def _pictures(sweep: Sweep) -> dict[str, Picture]:
 
 def document(sweep: Sweep) -> Document:
     problem, base, points = sweep.problem, sweep.base, data(sweep)
-    labels = max(2 if "parameter" in points.columns else 0, len(sweep._points[0]) if sweep._points else 0)
+    labels = max(2 if "parameter" in points.columns else 0, len(sweep.points[0]) if sweep.points else 0)
     keys = list(points.columns)
     shown = {key: points.columns[key] for key in keys[:-1]}
     styles = {**STYLES, **dict.fromkeys(keys[labels - 1 : labels] if "parameter" in shown else keys[:labels], ".6g")}
-    troubles = [row for row in sweep._rows if row["message"]]
-    ranking = (
-        [{**row, "without_plan": row["without_plan"] or None} for row in sweep._ranking] if sweep._is_ranking else []
-    )
+    troubles = [row for row in sweep.rows if row["message"]]
+    ranking = [{**row, "without_plan": row["without_plan"] or None} for row in sweep.ranked] if sweep.is_ranking else []
     note = f"Each parameter moves by {RANKING_STEP:.0%} down and up. An effect is the larger relative change."
     grids = [
         Grid.of_rows(
@@ -72,7 +70,7 @@ def document(sweep: Sweep) -> Document:
             shown,
             styles,
             "change is that of the objective, against the problem as given.",
-            appendix=sweep._is_ranking,
+            appendix=sweep.is_ranking,
             labels=labels,
             most_rows=60,
         ),

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array
+from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
 from formulations.programs.flat import Numbers, Program
 from formulations.programs.scaled import Scaled
 from formulations.solvers.outcome import Outcome
 from formulations.solvers.table import SOLVERS, find_solver
 from formulations.solvers.through_pyomo import scaled_copy
-from formulations.solving.attempts import FEASIBLE
 
 SECONDS_PER_QUESTION = 5.0
 MOST_ROWS_SINGLED_OUT = 64
@@ -39,13 +39,16 @@ class _Inquiry:
         self.scaled, self.program = scaled, scaled.program
         self.numbers = scaled.start.take([instance])
         self.deadline = time.time() + 0.85 * seconds
-        self.convex = scaled.has_convex_rows and not self.program.integers().any()
+        # An author's word that a model is convex is not enough to prove that it has no plan.
+        self.convex = (
+            scaled.has_convex_rows and scaled.built.recipe.model.is_built_in and not self.program.integers().any()
+        )
         self.solver = find_solver("ipopt" if self.convex else "scip")
         self.backend = self.solver.open(replace(self.program, objective=0.0))
         positions = {id(constraint): row for row, constraint in enumerate(self.program.constraints)}
         self.rows = {(row.name, row.product): [positions[id(row.constraint)]] for row in scaled.built.rows}
         values = self.program.row_values(self.numbers)
-        self.broken = self.program.violations(self.numbers, values)[0, : values.size] > FEASIBLE
+        self.broken = self.program.violations(self.numbers, values)[0, : values.size] > FEASIBILITY_TOLERANCE
         # The copy leaves out each row that no decision can move, such as 0 * lot_size >= 1.
         self.broken[list(scaled_copy(self.program, self.numbers)[0].rows) if self.broken.any() else []] = False
 

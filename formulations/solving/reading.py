@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array
+from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
 from formulations.programs.evaluation import Evaluator
 from formulations.programs.flat import Numbers, table
 from formulations.programs.scaled import Scaled
 from formulations.solvers.outcome import Outcome, has_plan
-from formulations.solving.attempts import FEASIBLE
-from formulations.solving.conflicts import Diagnosis
+from formulations.solving.diagnosis import Diagnosis
 
 BINDING = 1e-6
 
@@ -22,10 +22,11 @@ BINDING = 1e-6
 class Answers:
     """A job's plans. Each array has one row per instance, and per-product ones a column per product.
 
-    `limits` holds (name, product positions or None, slacks, prices). `certain` says why a converged
-    answer is a global optimum, if the program or the solver alone can tell.
+    `limits` holds (name, product positions or None, slacks, prices). `proof` says why the outcomes'
+    bounds hold.
     """
 
+    strategy: str
     solver: str
     outcomes: list[Outcome]
     diagnoses: dict[int, Diagnosis] = field(default_factory=dict)
@@ -36,7 +37,7 @@ class Answers:
     details: dict[str, Array] = field(default_factory=dict)
     limits: list[tuple[str, Array | None, Array, Array]] = field(default_factory=list)
     violations: list[tuple[float, str]] = field(default_factory=list)
-    certain: str = ""
+    proof: str = ""
     keeps_bound: bool = True
     statistics: dict[str, Any] = field(default_factory=dict)
     log: str = ""
@@ -59,13 +60,16 @@ def read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evaluat
     def single(expression: Any) -> Array:
         return table(evaluate, [expression], shape)[:, 0]
 
-    own = ["surplus"] if block.component("surplus") is not None else []
-    answers.columns = {name: per_product(name) for name in (*model.quantities, *own)}
-    for name in built.decided:
-        answers.columns[name] = table(evaluate, [vars(row)[name] for row in block.parameters.values()], shape)
+    answers.columns = {name: per_product(name) for name in model.quantities}
+    if built.surplus is not None:
+        surplus = dict(built.surplus.items())
+        answers.columns["surplus"] = table(evaluate, [surplus.get(j, 0.0) for j in block.products], shape)
+    answers.columns |= {name: per_product(name) for name in built.decided}
     answers.terms = {name: per_product(name) for name in model.terms}
-    answers.values = {value.name: single(block.component(value.name)) for value in model.values}
-    answers.details = {name: table(evaluate, list(block.component(name).values()), shape) for name in model.details}
+    answers.values = {value.name: single(block.component(value.name)) for value in model.outputs.values}
+    answers.details = {
+        name: table(evaluate, list(block.component(name).values()), shape) for name in model.outputs.details
+    }
     answers.extra_terms = {name: model.direction * single(cost) for name, cost in block.extra_costs.items()}
     if scaled.changes.rewrote:
         accounted = model.objective(answers.terms).sum(axis=1) + sum(answers.extra_terms.values())
@@ -81,7 +85,7 @@ def read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evaluat
     violations = np.pad(program.violations(numbers, row_values), ((0, 0), (0, 1)))
     components = [*program.constraints, *program.variables]
     answers.violations = [
-        (float(own[worst]), components[worst].name if own[worst] > FEASIBLE else "")
+        (float(own[worst]), components[worst].name if own[worst] > FEASIBILITY_TOLERANCE else "")
         for own, worst in zip(violations, violations.argmax(axis=1).tolist(), strict=True)
     ]
     return numbers, row_values, evaluate

@@ -10,20 +10,19 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array
+from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
 from formulations.programs.flat import Numbers, table
 from formulations.programs.scaled import Scaled
 from formulations.solvers.outcome import Backend, Outcome
 from formulations.solvers.table import SOLVERS, Solver, find_solver
 
-FEASIBLE = 1e-7
 # Solve again once a variable is this many times larger or smaller than the size it was scaled by.
 DRIFT = 30.0
-RUN_OFF = 3e6
 MOST_RESCALINGS = 12
 
 
 @dataclass
-class Attempts:
+class SolverRuns:
     """Runs inside the isolated child. `targets` are known optima; missing one earns another attempt.
 
     `skipped` counts, per instance, the sets of options under which the solver has crashed.
@@ -48,7 +47,7 @@ class Attempts:
     def refiner(self) -> tuple[Solver, Backend]:
         ipopt = find_solver("ipopt")
         if compiled := getattr(self.backend, "compiled", None):
-            from formulations.solvers.bundled import Bundled
+            from formulations.solvers.bundled import Bundled  # and with it CasADi
 
             return ipopt, Bundled("ipopt", self.scaled.program, compiled)
         return ipopt, ipopt.open(replace(self.scaled.program, relaxed=True))
@@ -94,8 +93,9 @@ class Attempts:
         points = np.array([outcome.point for outcome in outcomes])
         return self._is_well_scaled(numbers, points, instances) & self._reaches_target(numbers, points, instances)
 
-    def _is_near(self, numbers: Numbers, points: Array, instances: Array, factor: float = DRIFT) -> Array:
-        return (np.abs(np.log(self.scaled.sizes(points, instances) / numbers.size)) < np.log(factor)).all(axis=1)
+    def _is_near(self, numbers: Numbers, points: Array, instances: Array, factor: Array | float = DRIFT) -> Array:
+        drift = np.abs(np.log(self.scaled.sizes(points, instances) / numbers.size))
+        return np.asarray((drift < np.log(factor)).all(axis=1))
 
     def _is_well_scaled(self, numbers: Numbers, points: Array, instances: Array) -> Array:
         near = self._is_near(numbers, points, instances)
@@ -143,7 +143,10 @@ class Attempts:
             if outcome.point is None or outcome.termination in ("infeasible", "failed"):
                 return outcome
             point = outcome.point[None]
-            if not self._is_near(start, point, instance, RUN_OFF)[0] and not self.scaled.built.recipe.limits:
+            if (
+                not self._is_near(start, point, instance, self.scaled.run_off)[0]
+                and not self.scaled.built.recipe.limits
+            ):
                 return Outcome("unbounded", "a decision runs off towards zero or infinity")
             if outcome.termination != "converged" or self._is_well_scaled(numbers, point, instance)[0]:
                 break
@@ -151,7 +154,7 @@ class Attempts:
             outcome = self.backend.solve(numbers, self._left(), options)[0]
         if outcome.point is None or outcome.termination not in ("converged", "limit"):
             return outcome
-        if not self._is_near(start, outcome.point[None], instance, RUN_OFF**1.1)[0]:
+        if not self._is_near(start, outcome.point[None], instance, self.scaled.run_off**1.1)[0]:
             return Outcome("unbounded", "a decision runs off towards zero or infinity")
         if outcome.prices is None:
             outcome = self._refine(numbers, instance, outcome)
@@ -161,7 +164,7 @@ class Attempts:
 
     def _is_feasible(self, numbers: Numbers, point: Any) -> bool:
         program, found = self.scaled.program, replace(numbers, point=point[None])
-        return bool(program.violations(found, program.row_values(found)).max(initial=0) <= FEASIBLE)
+        return bool(program.violations(found, program.row_values(found)).max(initial=0) <= FEASIBILITY_TOLERANCE)
 
     def _refine(self, numbers: Numbers, instance: Array, outcome: Any) -> Outcome:
         """Hold the integers and let Ipopt finish: that gives prices, and the last digits of a flat optimum."""
@@ -183,5 +186,5 @@ class Attempts:
             before, after = (self._costs(numbers, own[None])[0] for own in (point, refined.point))
             # More than a finishing touch would no longer be this solver's answer.
             if abs(after - before) <= 1e-3 * held.objective_size[0] * len(self.scaled.built.recipe.names):
-                return replace(outcome, point=refined.point, prices=refined.prices)
+                return replace(outcome, point=refined.point, prices=refined.prices, bound_prices=refined.bound_prices)
         return outcome

@@ -1,0 +1,1 @@
+"""Users' own models: the keywords that declare one, and help with what an author leaves out or gets wrong."""

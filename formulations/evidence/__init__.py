@@ -1,0 +1,1 @@
+"""The checks of a plan, and the status that they support."""

@@ -1,0 +1,60 @@
+"""The plan beside the closed form's, which is the optimum, or under users' additions a bound."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from formulations.core.data import Array
+from formulations.core.model import Plan
+from formulations.evidence.plans import Check, Solved, worst
+
+DECISION_TOLERANCE = 1e-5
+
+
+def check_closed_form(
+    solved: Solved, reference: Plan, parts: Array, exact: Array, bounding: Array, extra_costs: float
+) -> Check:
+    """Where `exact`, plan and closed form must coincide. Where `bounding`, the plan may not be better."""
+    model = solved.model
+    assert model.closed_form
+    compared = exact | bounding
+    best = model.objective(reference.terms)
+    excess = model.direction * (solved.objective - best) + extra_costs
+    excess, tolerance = (np.bincount(parts, np.where(compared, own, 0.0))[parts] for own in (excess, solved.tolerance))
+    reaches = compared & (np.abs(excess) <= tolerance)
+    total = np.sum(best, where=compared)
+    check: Check = {
+        "status": "agrees",
+        "method": model.closed_form.method,
+        "role": "optimum" if exact.all() else "bound",
+    }
+    if compared.all():
+        check["objective"] = total
+    check["difference"] = abs(np.sum(solved.objective - best, where=compared) / total) if total else 0.0
+
+    # Two different whole numbers can tie, and then the rest of the plan differs too.
+    tied = np.zeros(solved.data.count, dtype=bool)
+    for name, expected in reference.quantities.items():
+        tied |= model.quantities[name].whole and reaches & (solved.columns[name] != expected)
+    differences = {
+        name: np.where(exact & ~tied, solved.difference(name, expected), 0.0)
+        for name, expected in reference.quantities.items()
+    }
+    name = max(differences, key=lambda name: np.nan_to_num(differences[name].max(), nan=np.inf))
+    if exact.any():
+        check["decision_difference"] = differences[name].max()
+    wrong = (exact & ~reaches) | (bounding & ~(excess >= -tolerance))
+    if wrong.any():
+        j = worst(wrong)
+        side = "worse" if excess[j] > 0 else "better"
+        place = solved.of(j) if np.sum(parts == parts[j]) == 1 else ""
+        reason = (
+            f"the solver's objective{place} is {abs(excess[j]):.6g} {side} than that of the {model.closed_form.method}"
+        )
+    elif not differences[name].max() <= DECISION_TOLERANCE:
+        j = worst(differences[name])
+        own, expected = solved.columns[name][j], reference.quantities[name][j]
+        reason = f"{name}{solved.of(j)} is {own:.8g}, but the {model.closed_form.method} gives {expected:.8g}"
+    else:
+        return check
+    return {**check, "status": "disagrees", "reason": reason}

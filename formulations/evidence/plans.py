@@ -1,0 +1,68 @@
+"""A plan as the checks see it, and the scale on which its figures are compared."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from formulations.core.data import Array, Columns, Data
+from formulations.core.model import Model
+
+# Objectives are mostly constant, so they are compared on the scale of the terms that are traded off.
+TRADEOFF_TOLERANCE = 1e-7
+ROUNDING_TOLERANCE = 1e-10
+Check = dict[str, Any]
+
+
+def not_applicable(reason: str) -> Check:
+    return {"status": "not_applicable", "reason": reason}
+
+
+@dataclass
+class Solved:
+    """The products that have a plan. `names[positions[j]]` is the name of the j-th."""
+
+    model: Model
+    data: Data
+    columns: Columns
+    terms: Columns
+    names: Sequence[str]
+    positions: Array
+
+    @cached_property
+    def objective(self) -> Array:
+        return self.model.objective(self.terms)
+
+    @cached_property
+    def traded(self) -> Array:
+        return np.abs(sum(self.terms[name] for name in self.model.objective.traded))
+
+    @cached_property
+    def rounding(self) -> Array:
+        gross = sum(map(np.abs, self.terms.values())) if self.model.objective.revenues else np.abs(self.objective)
+        return ROUNDING_TOLERANCE * gross
+
+    @cached_property
+    def tolerance(self) -> Array:
+        return TRADEOFF_TOLERANCE * self.traded + self.rounding
+
+    def of(self, product: Any) -> str:
+        return f" of {self.names[self.positions[product]]}" if len(self.names) > 1 else ""
+
+    def difference(self, name: str, expected: Any) -> Array:
+        """Relative to the value; for a quantity that can vanish, to a fifth of the lot or the cycle."""
+        own, unit = self.columns[name], self.model.quantities[name].unit
+        size = np.abs(expected)
+        natural = {"units": "lot_size", "time": "cycle_time"}.get(unit, "")
+        if natural in self.columns and natural != name:
+            size = np.maximum(size, 0.2 * self.columns[natural])
+        return np.abs(own - expected) / (size + 1e-300)
+
+
+def worst(excess: Array) -> int:
+    """NaN counts as the worst of all."""
+    return int(np.argmax(excess))

@@ -1,0 +1,150 @@
+"""Give each part, whole, to one solver."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.core.data import Array
+from formulations.core.errors import Unsuitable
+from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
+from formulations.programs.flat import Numbers, table
+from formulations.programs.scaled import Scaled
+from formulations.solvers.isolation import Clock, isolated
+from formulations.solvers.outcome import Outcome, has_plan
+from formulations.solvers.table import Solver, find_solver
+from formulations.solving.batching import Job
+from formulations.solving.diagnosis import Diagnosis, diagnose
+from formulations.solving.options import ONE_PROGRAM
+from formulations.solving.reading import Answers, read_back, read_limits
+from formulations.solving.strategies.solver_runs import SolverRuns
+
+EXPLAINED_CONFLICTS = 3
+# What Bonmin's own tolerances may leave of the gap, as a share of the objective's size.
+BRANCHING_TOLERANCE = 1e-8
+
+
+def choose_solver(name: str, scaled: Scaled) -> Solver:
+    whole = scaled.program.integers() & (scaled.start.lower < scaled.start.upper).any(axis=0)
+    solver = find_solver(name if name != "auto" else "bonmin" if whole.any() else "ipopt")
+    if whole.any() and not solver.integers:
+        variable = scaled.program.variables[int(whole.argmax())].parent_component().local_name
+        raise Unsuitable(
+            f"{name} cannot keep {variable} a whole number. Use --solver bonmin or scip, fix it, "
+            "or ask for the relaxation with --relax"
+        )
+    if not solver.nonlinear and not scaled.is_linear:
+        formulation = scaled.built.recipe.formulation.name
+        raise Unsuitable(f"{name} solves linear programs, and the formulation {formulation} is not one here")
+    return solver
+
+
+def solve_as_one_program(job: Job, scaled: Scaled) -> Answers:
+    options, solver = job.options, choose_solver(job.options.solver, scaled)
+    runs = SolverRuns(scaled, solver, job.warm, options.log, dict(options.solver_options), job.targets)
+    runs.shares_time = solver.is_global and job.clock.deadline is not None
+    outcomes, log = _run_isolated(runs, job.clock)
+    answers = Answers(ONE_PROGRAM, solver.name, outcomes, keeps_bound=scaled.keeps_bound, log=log)
+    numbers, row_values, evaluate = read_back(scaled, answers)
+    if options.explain and _diagnose_failures(runs, answers, job.clock):
+        numbers, row_values, evaluate = read_back(scaled, answers)
+    read_limits(scaled, answers, numbers, row_values, evaluate)
+    answers.statistics["is_global"] = solver.is_global
+    if solver.is_global:
+        answers.proof = f"{solver.name} proved a global bound"
+    elif _converges_to_optimum(runs):
+        objectives = table(evaluate, [scaled.program.objective], (len(numbers),))[:, 0]
+        held = numbers.pinned(scaled.program.integers())
+        for instance, outcome in enumerate(outcomes):
+            if outcome.termination == "converged":
+                gap = _duality_gap(outcome, held, instance, row_values[instance], solver.integers)
+                outcomes[instance] = replace(
+                    outcome, bound=float(objectives[instance] - scaled.program.direction * gap)
+                )
+        is_built_in = scaled.built.recipe.model.is_built_in
+        answers.proof = "the program is convex" + ", on its author's word (convex=True)" * (not is_built_in)
+    return answers
+
+
+def _converges_to_optimum(runs: SolverRuns) -> bool:
+    """On a convex program a local solver does, unless the user has loosened it. Others may stop branching early."""
+    loosened = any(
+        "tol" in name and isinstance(own, float | int) and own > 1e-7 for name, own in runs.own_options.items()
+    )
+    branches_fully = not runs.scaled.program.integers().any() or runs.solver.name.startswith(("bonmin", "ipopt"))
+    return runs.scaled.is_convex and branches_fully and not loosened
+
+
+def _duality_gap(outcome: Outcome, numbers: Numbers, instance: int, row_values: Array, has_branched: bool) -> float:
+    """At a stationary point of a convex program, the Lagrangian is a bound. It lies this far from the objective."""
+    gap = BRANCHING_TOLERANCE * float(numbers.objective_size[instance]) * has_branched
+    for prices, values, lower, upper in (
+        (outcome.prices, row_values, numbers.row_lower[instance], numbers.row_upper[instance]),
+        (outcome.bound_prices, numbers.point[instance], numbers.lower[instance], numbers.upper[instance]),
+    ):
+        slacks = np.nan_to_num(np.minimum(np.abs(values - lower), np.abs(upper - values)), posinf=0)
+        gap += 0.0 if prices is None else float(np.abs(prices) @ slacks)
+    return gap
+
+
+def _run_isolated(runs: SolverRuns, clock: Clock) -> tuple[list[Outcome], str]:
+    count, solver = len(runs.scaled.start), runs.solver
+    height = max(1, min(solver.stack, 5000 // max(len(runs.scaled.program.variables), 1)))
+    stacks = [np.arange(start, min(start + height, count)) for start in range(0, count, height)]
+    outcomes: dict[int, Outcome] = {}
+    logs = []
+    while stacks:
+        again: list[Array] = []
+        for stack, call in zip(stacks, list(isolated(runs, stacks, clock)), strict=True):
+            logs.append(call.log if call.fault or runs.verbose else "")
+            if not call.fault:
+                # Bonmin tells its count of nodes only in its log.
+                if counted := re.findall(r"took (\d+) iterations and (\d+) nodes", call.log):
+                    call.value[0].iterations, call.value[0].nodes = map(int, counted[-1])
+                outcomes.update(zip(stack.tolist(), call.value, strict=True))
+            elif len(stack) > 1 and clock.left() > 0:
+                again += np.array_split(stack, 2)
+            elif not call.timed_out and len(stack) == 1 and runs.skipped.get(int(stack[0]), 0) < len(solver.attempts):
+                # A crash is often down to one setting, so the next gets its turn.
+                runs.skipped[int(stack[0])] = runs.skipped.get(int(stack[0]), 0) + 1
+                again.append(stack)
+            else:
+                lost = "limit" if call.timed_out else "failed"
+                outcomes.update({instance: Outcome(lost, call.fault) for instance in stack.tolist()})  # type: ignore[arg-type]
+        stacks = again
+    return [outcomes[instance] for instance in range(count)], "".join(logs)
+
+
+def _diagnose_failures(runs: SolverRuns, answers: Answers, clock: Clock) -> bool:
+    """Look into each instance without a feasible plan. Returns whether any plan changed."""
+    scaled, outcomes = runs.scaled, answers.outcomes
+    suspects = [
+        instance
+        for instance, outcome in enumerate(outcomes)
+        if (
+            answers.violations[instance][0] > FEASIBILITY_TOLERANCE
+            if has_plan(outcome)
+            else outcome.termination != "unbounded"
+        )
+        and outcome.termination != "limit"
+    ]
+    if not any(not row.built_in for row in scaled.built.rows) and not scaled.built.decided:
+        return False  # the model's assumptions hold, so a plan exists
+
+    def look_into(instance: int, seconds: float) -> tuple[Diagnosis, Outcome | None]:
+        diagnosis = diagnose(scaled, instance, seconds / 2, explain=instance in suspects[:EXPLAINED_CONFLICTS])
+        if diagnosis.point is None or has_plan(outcomes[instance]):
+            return diagnosis, None
+        chosen = np.array([instance])
+        return diagnosis, runs.from_point(diagnosis.point, chosen, seconds / 2)
+
+    changed = False
+    for instance, call in zip(suspects, list(isolated(look_into, suspects, clock)), strict=True):
+        answers.diagnoses[instance], retried = call.value or (Diagnosis(), None)
+        if answers.diagnoses[instance].proof:
+            outcomes[instance], changed = Outcome("infeasible"), True
+        elif retried and has_plan(retried):
+            outcomes[instance], changed = retried, True
+    return changed
