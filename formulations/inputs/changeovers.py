@@ -11,14 +11,16 @@ from formulations.core.data import Array
 from formulations.core.errors import InputError, suggest
 from formulations.inputs.context import Context
 from formulations.inputs.headers import Headers
-from formulations.inputs.numbers import LISTED_CELLS, CellReader, as_text, is_empty, marks_in, objects, shown
-from formulations.inputs.phrases import Meaning, squashed
+from formulations.inputs.numbers import LISTED_CELLS, CellReader, as_text, is_empty, is_number, marks_in, objects, shown
+from formulations.inputs.phrases import BRACKETS, Meaning, squashed
+from formulations.inputs.rows import TOTALS
 from formulations.inputs.tables import HEADER_ROWS, Row, Sheet
-from formulations.inputs.units import parse_unit
+from formulations.inputs.units import parse_unit, unit_words
 
 AMOUNTS = {"setup_time": "time", "setup_cost": "money"}
 FROM = re.compile(r"(product|item|sku|part|material)?(from|von|previous|prev|before|predecessor|preceding)[a-z]*")
 TO = re.compile(r"(product|item|sku|part|material)?(to(?!tal|ol)|nach|next|after|successor|following)[a-z]*")
+NO_UNIT = re.compile("day|week|wk|month|quarter|year|shift|second|std|mo", re.IGNORECASE)
 NOT_APPLICABLE = {"-", "–", "—", "x", "n/a"}
 
 
@@ -58,6 +60,18 @@ def _from_records(records: Sequence[Any], headers: Headers) -> Iterator[Entry]:
             yield Entry(products, amount, record[key], place, (place, place))
 
 
+def _captioned(caption: str) -> Meaning | None:
+    """The amount and unit that free text names: `Changeover minutes`, `Setup cost (k$)`, but not `week 5`."""
+    words = [*BRACKETS.findall(caption), *re.findall(r"[^\W\d]{2,}|[$€£¥₹]", BRACKETS.sub(" ", caption))]
+    units = [(word, parse_unit(word)) for word in words if not NO_UNIT.fullmatch(word) or f"({word})" in caption]
+    if re.search("cost", caption, re.IGNORECASE) or any(unit.powers()["money"] for _, unit in units):
+        money = [word for word, unit in units if unit.powers()["money"] and not unit.unknown][:1]
+        scales = [word for word in unit_words(caption) if parse_unit(word).scale > 1]
+        return Meaning("setup_cost", " ".join(money if money and parse_unit(money[0]).scale > 1 else [*scales, *money]))
+    times = [word for word, unit in units if unit.has_time and not unit.fault("time")]
+    return Meaning("setup_time", times[-1]) if times else None
+
+
 def _from_rows(sheet: Sheet, start: int, headers: Headers, notes: list[str]) -> Iterator[Entry]:
     number, titles = sheet.rows[start]
     before, after = _ends(titles)
@@ -66,29 +80,37 @@ def _from_rows(sheet: Sheet, start: int, headers: Headers, notes: list[str]) -> 
         raise InputError(f"{sheet.place(number)}: no column gives a setup_time or a setup_cost")
     if unused := [as_text(titles[at]) for at, amount in amounts.items() if not amount and not is_empty(titles[at])]:
         notes.append(f"{sheet.source}: no changeover is read from {', '.join(unused)}.")
+    captions = [as_text(cell) for _, cells in sheet.rows[:start] for cell in cells]
+    body = []
     for number, row in sheet.rows[start + 1 :]:
+        cells = [*row, *[None] * len(titles)]
         if not all(map(is_empty, row[len(titles) :])):
             raise InputError(f"{sheet.place(number)}: has {len(row)} cells, but the header has {len(titles)}")
-        cells = [*row, *[None] * len(titles)]
-        places = sheet.place(number, before), sheet.place(number, after)
-        for at, amount in amounts.items():
-            if amount:
-                products = as_text(cells[before]), as_text(cells[after])
-                yield Entry(products, amount, cells[at], sheet.place(number, at), places)
+        if is_empty(cells[after]) and (TOTALS.fullmatch(as_text(cells[before])) or not any(map(is_number, row[1:]))):
+            captions += map(as_text, row)  # a total, a note or a row of units
+        else:
+            body.append((number, cells))
+    stated = {own.name: own for own in map(_captioned, captions) if own and own.unit}
+    for at, amount in amounts.items():
+        if not amount:
+            continue
+        if not amount.unit and amount.name in stated:
+            amount = stated[amount.name]
+            notes.append(f"{sheet.source}: by the text around the table, {amount.name} is in {amount.unit}.")
+        for number, cells in body:
+            places = sheet.place(number, before), sheet.place(number, after)
+            yield Entry(
+                (as_text(cells[before]), as_text(cells[after])), amount, cells[at], sheet.place(number, at), places
+            )
 
 
-def _matrix_amount(caption: str, sheet: Sheet, notes: list[str]) -> Meaning:
-    """What a matrix holds, by the words in its corner and above it, or else by the name of its file or sheet."""
-    for text in (caption, re.split(r"[/\\]", sheet.source)[-1].replace("_", " ")):
-        units = [(word, parse_unit(word).powers()) for word in re.findall(r"[^\W\d]{2,}|(?<=\()[hsd]|[$€£¥₹]", text)]
-        times = [word for word, powers in units if powers["time"] and word.lower() != "time"]
-        money = [word for word, powers in units if powers["money"]]
-        if money or re.search("cost", text, re.IGNORECASE):
-            return Meaning("setup_cost", money[0] if money else "")
-        if times:
-            return Meaning("setup_time", times[-1])
+def _matrix_amount(corner: str, caption: str, sheet: Sheet, notes: list[str]) -> Meaning:
+    """What a matrix holds, by the words in its corner or above it, or else by the name of its file or sheet."""
+    for text in (corner, caption, re.split(r"[/\\]", sheet.source)[-1].replace("_", " ")):
+        if amount := _captioned(text):
+            return amount
     notes.append(
-        f"{sheet.source}: the matrix names no unit, and is read as setup_time in the problem's unit of time. "
+        f"{sheet.source}: the matrix names no unit, and is read as setup_time. "
         "Its corner can say otherwise, as in Setup time (min) or Setup cost."
     )
     return Meaning("setup_time")
@@ -99,18 +121,15 @@ def _from_matrices(sheet: Sheet, known: Collection[str], notes: list[str]) -> It
     header: Row | None = None
     caption, corner, amount, flipped = "", 0, Meaning(""), False
     for number, cells in sheet.rows:
-        texts = [as_text(cell) for cell in cells]
+        texts = [as_text(cell) for cell in cells] + [""] * (corner + 1 - len(cells))
         named = [at for at, text in enumerate(texts) if text in known]
         filled = [at for at, text in enumerate(texts) if text]
-        is_header = (
-            len(named) > 1 and named[0] > 0 and (not header or named[0] > corner and len(named) >= len(filled) - 1)
-        )
-        if is_header:
+        if len(named) > 1 and named[0] > corner and (not header or len(named) >= len(filled) - 1):
             header, corner = (number, texts), named[0] - 1
             # A misspelt first product must not pass for the corner.
             while corner and any(as_text(row[corner - 1]) in known for _, row in sheet.rows if len(row) > corner):
                 corner -= 1
-            amount = _matrix_amount(f"{caption} {' '.join(texts[: corner + 1])}", sheet, notes)
+            amount = _matrix_amount(" ".join(texts[: corner + 1]), caption, sheet, notes)
             caption, flipped = "", bool(re.match(r"to\b.*\bfrom\b", texts[corner], re.IGNORECASE))
         elif not header or (len(filled) == 1 and not named):
             caption += " " + " ".join(texts)
@@ -175,6 +194,10 @@ def read_changeovers(given: Any, context: Context) -> Array:
             faults[f"{place}: {amount.name} {shown(cell)} {error}"] = None
     if faults:
         raise InputError(faults)
+    times = [reader for amount, reader in readers.items() if amount.name == "setup_time"]
+    is_bare = any(not parse_unit(f"{own.header_unit} {unit}").has_time for own in times for unit in own.factors)
+    if is_bare and isinstance(given, Sheet) and converter.seen["time"]:
+        context.notes.append(f"{given.source}: setup_time has no unit, and is read in {converter.time_unit}s.")
     return objects([{before: tuple(pair) for before, pair in own.items()} or math.nan for own in found])
 
 

@@ -75,7 +75,7 @@ def _give_meanings(table: Table, context: Context) -> None:
             column.role = Role.UNUSED if is_reserved else Role.READ
 
 
-def _choose_periods(table: Table, context: Context) -> None:
+def choose_periods(table: Table, context: Context) -> None:
     """Of months and their quarters, the months count. One label alone needs a word beside it."""
     for name in {column.meaning.name for column in table.having(Role.READ) if column.meaning.period}:
         columns = [(column, column.meaning.period) for column in table.giving(name) if column.meaning.period]
@@ -205,6 +205,6 @@ def claim_columns(table: Table, ignored: Collection[str], context: Context) -> N
             column.role = Role.IGNORED
     _join_unit_columns(table, context)
     _give_meanings(table, context)
-    _choose_periods(table, context)
+    choose_periods(table, context)
     _choose_among_rivals(table, context)
     _release_needless(table, context)

@@ -5,16 +5,20 @@ from __future__ import annotations
 import json
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
 from formulations.core.errors import InputError, suggest
+from formulations.core.model import VARIANTS
 from formulations.inputs.units import CALENDAR_DATES, CALENDAR_LIMITS
+from formulations.models import model_names
 
 FORMAT = 1
 # The time to parse a dotted key grows with the square of its parts. No entry has more than four.
 MOST_KEY_PARTS = 32
 DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MOST_KEY_PARTS}}}""")
+FENCED = re.compile(r"```\w*\n(.*)```", re.DOTALL)
 TABLE_NAME = re.compile(r"\.(csv|tsv|txt|xls[xmb]?|ods)$", re.IGNORECASE)
 TEXTS = ("model", "variant", "time_unit", "sheet", "decimal", "encoding", "title")
 SECTIONS = ("parameters", "constraints", "fix", "decide", "calendar", "columns")
@@ -45,6 +49,8 @@ def _hint(text: str, error: Exception) -> str:
     lines = text.split("\n")
     line = lines[min(int(number[1]), len(lines)) - 1] if number else lines[-1]
     for pattern, hint in (
+        (r"^\s*(//|/\*)", "JSON has no comments"),
+        (r"^\s*[}\]]", "delete the comma after the last entry"),
         (r"[“”‘’„]", 'use straight quotes, "like these"'),
         (r"=.*\d{4}-\d+-\d+|=\s*\[?\d+[./]\d+[./]\d+", "write a date that exists, as year-month-day: 2027-03-01"),
         (r'"[^"]*\\', "write a path with forward slashes"),
@@ -59,6 +65,8 @@ def _hint(text: str, error: Exception) -> str:
 
 def parse_document(text: str, source: str) -> dict[str, Any]:
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
+    if fenced := FENCED.fullmatch(text.strip()):  # as copied from a manual
+        text = f"\n{fenced[1]}"
     is_json = source.lower().endswith(".json") or text.lstrip().startswith("{")
     if not is_json and (deep := DEEP_KEY.search(text)):
         line = text.count("\n", 0, deep.start()) + 1
@@ -111,6 +119,9 @@ def checked(document: Mapping[str, Any], faults: list[str]) -> dict[str, Any]:
             faults.append(f'decimal must be "." or ",", not {value!r}')
         elif key == "format" and value != FORMAT:
             raise InputError(f"the problem has format {value!r}, and this release reads format {FORMAT}")
+        elif key in ("model", "variant"):
+            word = unicodedata.normalize("NFKC", value).strip().rstrip(".").lower()
+            kept[key] = word if word in (*model_names(), *VARIANTS) else value
         else:
             kept[key] = value
     return kept

@@ -9,8 +9,8 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.core.errors import near_miss
 from formulations.inputs.context import Context, listed
-from formulations.inputs.numbers import as_text, filled
-from formulations.inputs.phrases import squashed
+from formulations.inputs.numbers import as_text, filled, unit_of
+from formulations.inputs.phrases import LAST_RESORT, MAPPED, squashed
 from formulations.inputs.tables import Column, Role, Table
 from formulations.inputs.units import parse_unit
 from formulations.inputs.vocabulary import DOUBTFUL, INDIRECT, NEEDS, RIVALS
@@ -72,8 +72,17 @@ def _missing_units(table: Table, context: Context) -> None:
                     f"{place}{name} has no unit, and is read in {f'{time_unit}s' if time_unit else f'the {unit}'}. "
                     f"State its unit in the header, or with {cure.replace('%s', 'days' if name in NEEDS else 'h')}."
                 )
-            elif is_mixed and is_export:
+            elif is_export and (is_mixed or (time_unit and column.meaning.rank == MAPPED)):
                 context.notes.append(f"{place}{name} names no period, and is read as per {unit}.")
+
+
+def _other_counts(context: Context) -> None:
+    """A cost per pallet or a batch in kg fits only a demand that is counted so."""
+    demand = context.origins.get(context.headers.demand)
+    counted = parse_unit(f"{demand.meaning.unit} {unit_of(demand.cells[0])}").words if demand else ()
+    for word, place in context.converter.seen["unit"].items():
+        if demand and word != "piece" and ("unit", word, 1) not in counted:
+            context.notes.append(f"{place}: counts by the {word}, so the demand is taken to be counted so too.")
 
 
 def _mixed_currencies(table: Table, context: Context) -> None:
@@ -90,7 +99,7 @@ def likely_parameter(column: Column, context: Context) -> str | None:
     names = [
         found.name
         for found, *_ in headers.phrases.within(column.header)
-        if found.rank < 2 or found.name == headers.demand
+        if found.rank < LAST_RESORT or found.name == headers.demand
     ]
     names = names[:1] + [name for name, words in DOUBTFUL.items() if squashed(column.header) in words]
     for name in names:
@@ -119,6 +128,7 @@ def raise_doubts(table: Table, spread: Mapping[str, Array], context: Context) ->
         _blank_cells(table, spread, context)
     _hidden_cells(table, context)
     _missing_units(table, context)
+    _other_counts(context)
     _mixed_currencies(table, context)
     _unread_columns(table, context)
     rates = context.given.get("carrying_rate")

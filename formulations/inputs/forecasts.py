@@ -12,16 +12,16 @@ from formulations.core.data import Array
 from formulations.core.errors import InputError, suggest
 from formulations.core.parameters import unit_powers
 from formulations.inputs.captions import apply_captions
-from formulations.inputs.claims import release
+from formulations.inputs.claims import choose_periods, release
 from formulations.inputs.columns import describe, find_decimal_mark
 from formulations.inputs.context import Context, listed
-from formulations.inputs.headers import NAME
+from formulations.inputs.headers import NAME, own_name
 from formulations.inputs.layout import find_table
 from formulations.inputs.numbers import LISTED_CELLS, as_text, is_empty, objects
 from formulations.inputs.periods import Period, span, split_period
-from formulations.inputs.phrases import BRACKETS, Meaning, squashed
+from formulations.inputs.phrases import squashed
 from formulations.inputs.rows import read_names, refuse_duplicates, skip_notes, skip_totals, tell_skipped
-from formulations.inputs.tables import Column, Role, Sheet, Table
+from formulations.inputs.tables import HEADER_ROWS, Column, Role, Sheet, Table
 from formulations.inputs.units import parse_unit
 from formulations.inputs.vocabulary import FORECAST_PERIODS, FORECAST_QUANTITIES
 
@@ -74,7 +74,7 @@ def _lay(
             context.faults.append(f"{places[0]}: the periods of {name} are not those of the demand")
         context.periods = context.periods or labels
         is_blank = np.asarray(np.isnan(values).all(axis=1))
-        rows = np.nan_to_num(values).tolist()
+        rows = np.where(np.isnan(values), 0, values).tolist()
         context.given[name] = objects(
             [np.nan if blank else tuple(row) for row, blank in zip(rows, is_blank, strict=True)]
         )
@@ -83,7 +83,7 @@ def _lay(
     if unit_powers(field.unit)["time"]:
         factor = converter.factor(parse_unit(f"/{length}" if length else ""), field.unit, places[0])
         converter.demand_header_has_unit = bool(length)
-    context.given[name] = factor * np.nan_to_num(values).mean(axis=1)
+    context.given[name] = factor * np.where(np.isnan(values), 0, values).mean(axis=1)
     each = f"a {length}" if length.isalpha() else length or "one unit of time"
     context.notes.append(
         f"{name} is the mean of {len(labels)} period(s), {labels[0]} to {labels[-1]}, each taken as {each}."
@@ -151,53 +151,61 @@ def _pivot(table: Table, when: Column, amount: Column, context: Context) -> tupl
     return periods, places, np.where(rows < 0, 0.0, np.where(unreadable, 1.0, quantities)[rows]), per
 
 
-def read_forecast(sheet: Sheet, products: Table | None, context: Context) -> None:
-    """Rows of product, period and quantity, or a product's periods side by side.
-
-    Without a table of `products`, the forecast names them.
-    """
-    demand = context.headers.demand
-    mapping = {key: value for key, value in context.headers.mapping.items() if NAME in (key, value)}
-    headers = replace(context.headers, mapping=mapping, used=())
-    own = Context(headers, context.converter, context.decimal, (), (), context.faults, context.notes)
+def _claim_columns(sheet: Sheet, context: Context) -> tuple[Table, Column | None]:
+    """The forecast's table with its quantities marked, and the column of periods unless they stand side by side."""
+    headers, demand = context.headers, context.headers.demand
+    for _, cells in sheet.rows[:HEADER_ROWS]:
+        titles = {as_text(cell): own_name(as_text(cell)) for cell in cells}
+        if any(map(_is_period_header, titles)) and all(headers.meaning(own).name != demand for own in titles):
+            amounts = [title for title, name in titles.items() if name.partition("_")[0] in FORECAST_QUANTITIES]
+            if len(amounts) == 1:
+                context.headers = headers = replace(headers, mapping={**headers.mapping, demand: amounts[0]})
+                break
     table = find_table(sheet, headers, context.notes)
-    when = None
     for column in table.columns:
-        column.meaning, title = headers.meaning(column.header), squashed(BRACKETS.sub("", column.header))
-        if title in map(squashed, FORECAST_PERIODS):
-            when = column if when is None or squashed(when.header) == "year" else when
-        elif title in FORECAST_QUANTITIES or column.meaning.name == demand:
-            unit = column.meaning.unit
-            column.meaning, column.role = Meaning(demand, unit, period=column.meaning.period), Role.READ
-    amounts = table.giving(demand)
-    series = [column for column in amounts if column.meaning.period]
-    if (
-        not any(column.meaning.name == NAME for column in table.columns)
-        and (not products or products.count > 1)
-        and (products or not when)
-    ):
-        raise InputError(f"{sheet.source}: no column names the product")
-    if not series and not (when and len(amounts) == 1):
+        column.meaning = headers.meaning(column.header)
+        column.role = Role.READ if column.meaning.known and column.meaning.name == demand else Role.SPARE
+    choose_periods(table, context)
+    if any(column.meaning.period for column in table.giving(demand)[1:]):
+        return table, None
+    whens = sorted(
+        (own for own in table.columns if _is_period_header(own.header)), key=lambda own: squashed(own.header) == "year"
+    )
+    if not whens or len(table.giving(demand)) != 1:
         raise InputError(
             f"{sheet.source}: a forecast has one column each for product, period and quantity, or one for each "
             f"period; this has {listed([column.header for column in table.columns], 10)}"
         )
-    for column in set(amounts) - set(series or amounts):
-        column.role = Role.UNUSED
+    return table, whens[0]
+
+
+def _is_period_header(header: str) -> bool:
+    return own_name(header).replace("_", " ") in FORECAST_PERIODS
+
+
+def read_forecast(sheet: Sheet, products: Table | None, context: Context) -> None:
+    """Without a table of `products`, the forecast names them."""
+    demand = context.headers.demand
+    mapping = {key: value for key, value in context.headers.mapping.items() if NAME in (key, value)}
+    headers = replace(context.headers, mapping=mapping, used=())
+    own = Context(headers, context.converter, context.decimal, (), (), context.faults, context.notes)
+    table, when = _claim_columns(sheet, own)
     find_decimal_mark(table, own)
     skip_notes(table, own)
-    skip_totals(table, own, by_name_only=not series)
-    read_names(table, own, may_repeat=not series)
+    skip_totals(table, own, by_name_only=bool(when))
+    read_names(table, own, may_repeat=bool(when))
     if not table.having(Role.NAMES):
+        if products and products.count > 1:
+            raise InputError(f"{sheet.source}: no column names the product")
         own.names = [context.names[0] if products else "P1"] * table.count
     apply_captions(table, own)
     tell_skipped(table, own)
     first_rows = {name: at for at, name in reversed(list(enumerate(own.names)))}
-    if series or not when:
+    if not when:
         refuse_duplicates(table, own)
         periods, places, values, per = _read_columns(table, demand, own)
     else:
-        periods, places, values, per = _pivot(table, when, amounts[0], own)
+        periods, places, values, per = _pivot(table, when, table.giving(demand)[0], own)
     if products:
         known, rows = set(context.names), {name: at for at, name in enumerate(own.names)}
         for name in [name for name in rows if name not in known][:LISTED_CELLS]:

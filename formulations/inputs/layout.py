@@ -17,7 +17,7 @@ from formulations.inputs.tables import HEADER_ROWS, MOST_COLUMNS, Column, Row, S
 from formulations.inputs.units import parse_unit
 from formulations.inputs.vocabulary import GROUP_WORDS, UNIT_HEADERS
 
-RULE = re.compile(r"[-=_+|:─━═┼├┤┌┐└┘┬┴ ]{3,}")
+RULE = re.compile(r"[-=_+|:─━═┼├┤┌┐└┘┬┴ ]{3,}|```\w*")
 UNIT_LABELS = set(map(squashed, UNIT_HEADERS))
 
 
@@ -98,7 +98,13 @@ class _Header:
             is_unit = not unit.unknown and unit != parse_unit("")
             if is_number(lower) and not (is_unit and re.search(r"^\D*1?[,.]?000", lower) or meaning(joined).period):
                 return False
-            if upper and meaning(upper).name == NAME:
+            if (
+                is_unit
+                and set(unit.words) <= set((own := parse_unit(meaning(upper).unit)).words)
+                and (unit.percent, unit.scale) in ((own.percent, own.scale), (False, 1))
+            ):
+                helps = True  # the header says so already
+            elif upper and meaning(upper).name == NAME:
                 if meaning(joined).name != NAME != meaning(lower).name and squashed(lower) not in {*UNIT_LABELS, ""}:
                     return False
             elif self._is_sound(joined):
@@ -111,7 +117,8 @@ class _Header:
             elif not upper:
                 texts[at], helps = lower, helps or meaning(lower).known
         numbers = [at for at, cell in enumerate(row[1]) if is_number(as_text(cell))]
-        if helps and (len(numbers) != 1 or not meaning(texts[numbers[0]]).period):
+        is_dashes = not re.search(r"\w", "".join(self._padded(row)))
+        if (helps or is_dashes) and (len(numbers) != 1 or not meaning(texts[numbers[0]]).period):
             self.texts = texts
             return True
         return False

@@ -247,6 +247,8 @@ class CellReader:
         if isinstance(cell, Distribution):
             return cell
         if isinstance(cell, str):
+            if cell.count(":") == 1 and (clock := re.search(r"(h:mm)(?!:)|m:ss", self.header_unit.lower())):
+                cell = f"{cell}:00" if clock[1] else f"0:{cell.zfill(5)}"
             number, unit = parse_number(cell, self.mark, self.doubtful)
         elif isinstance(cell, bool | np.bool_) or not isinstance(cell, Real | Decimal) or cell != cell:
             raise ValueError("is not a number")

@@ -39,6 +39,7 @@ SHAPES = (
     ("month", r"(?:month|m)~NN"),
     ("day", r"day~(?P<number>\d{1,3})"),
     ("number", r"(?:period|p|t)~(?P<number>\d{1,3})"),
+    ("serial", r"^(?P<number>4[3-9]\d{3}|5[0-4]\d{3})$"),
     ("year", r"YEAR"),
     ("year", r"fy ?(?P<year>\d\d)"),
     ("number", r"(?<!per )(?<![/.,'’$€£])(?P<number>[1-9]\d{0,2}|0\d?)$"),
@@ -71,6 +72,9 @@ def _counts(kind: str, parts: dict[str, str | None]) -> dict[tuple[str, str], in
     word = (parts.get("number") or "0").lower()
     number, day, short = MONTH_NUMBERS.get(word) or int(word), int(parts.get("day") or 0), parts.get("year")
     year = int(short or 0) + 2000 * (len(short or "") == 2)
+    if kind == "serial":  # a date that a spreadsheet has saved as a number
+        date = datetime.date(1899, 12, 30) + datetime.timedelta(number)
+        return _date_counts(date.year, date.month, date.day, "day first")
     if kind in ("date", "either"):
         swapped = _date_counts(year, day, number, "month first") if kind == "either" else {}
         # 27-Jan is also how a spreadsheet shows January 2027.
@@ -93,7 +97,7 @@ def split_period(text: str) -> tuple[Period, str] | None:
     """The period that a header names, and the rest of the header."""
     for kind, pattern in PATTERNS:
         if (match := pattern.search(text)) and (counts := _counts(kind, match.groupdict())):
-            period = Period(match[0], "date" if kind == "either" else kind, counts)
+            period = Period(match[0], "date" if kind in ("either", "serial") else kind, counts)
             return period, f"{text[: match.start()]} {text[match.end() :]}".strip(" _-:,")
     return None
 

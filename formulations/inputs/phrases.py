@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from formulations.core.parameters import Parameter, unit_powers
 from formulations.inputs import vocabulary
+from formulations.inputs.numbers import PLAIN_SIGNS
 from formulations.inputs.periods import Period
 from formulations.inputs.units import TIME_WORDS, parse_unit, unit_words
 from formulations.inputs.vocabulary import ADJECTIVES, BY_UNIT, DEMANDS, FILLERS, INDIRECT, NEEDS_A_UNIT
@@ -40,6 +41,7 @@ def squashed(header: Any) -> str:
 
 def split_brackets(header: str) -> tuple[str, str]:
     """The words outside brackets, and those inside."""
+    header = header.translate(PLAIN_SIGNS)
     title = BRACKETS.sub(" ", header).strip()
     return (title, " ".join(BRACKETS.findall(header))) if title else (header, "")
 
@@ -137,7 +139,12 @@ class Phrases:
         is_mean_of_window = WINDOW.search(unit) and re.search(
             r"\b(avg|average|mean)\b", f"{before} {after} {bracketed}"
         )
-        if parse_unit(lead).unknown or parse_unit(lead).powers()["time"] > 0 or is_mean_of_window:
+        if (
+            re.match(r" *time\b", rest)
+            or parse_unit(lead).unknown
+            or parse_unit(lead).powers()["time"] > 0
+            or is_mean_of_window
+        ):
             return None
         rank = max(found.rank, rank, CERTAIN if before.strip() in ("", "%") and rest == after else USUAL)
         fitted = self._fitted(replace(found, rank=rank), phrase, unit, per, cell_unit)
@@ -157,10 +164,12 @@ class Phrases:
         if found.name == "piece_time" and "per" in phrase and not stated.powers()["unit"]:
             unit = f"{unit}/unit"
         candidates = [replace(found, unit=unit)]
-        if BY_UNIT.get(found.name) in self.fields and (found.name != "setup_time" or phrase in NEEDS_A_UNIT):
+        is_misfit = self.unit_fault(candidates[0]) or parse_unit(cell_unit).fault(self.fields[found.name].unit)
+        is_open = found.name != "setup_time" or phrase in NEEDS_A_UNIT
+        if is_misfit and is_open and BY_UNIT.get(found.name) in self.fields:
             candidates.append(Meaning(BY_UNIT[found.name], unit, rank=max(found.rank, USUAL)))
-        if found.name in (*DEMANDS, "holding_cost", "carrying_rate"):  # `Demand (month)`
-            turned = re.sub(r"(?i)\b(day|week|month|year|yr)\b", r"/\1", unit)
+        if found.name in (*DEMANDS, "holding_cost", "carrying_rate") or found.rank == MAPPED:  # `Demand (month)`
+            turned = re.sub(r"(?i)\b(hour|hr|shift|day|week|month|year|yr)\b", r"/\1", unit)
             candidates.append(Meaning(found.name, turned, rank=max(found.rank, USUAL)))
         for own in candidates:
             if not self.unit_fault(own) and self._is_enough(own, phrase, cell_unit):
@@ -182,10 +191,11 @@ class Phrases:
 
     def _pace(self, text: str) -> Meaning | None:
         """A header that is only a unit: `Pieces per hour`, `sec/pc`."""
-        unit = parse_unit(text)
+        unit = parse_unit(text := re.sub(r"^(std|standard)\b", "", text))
         is_short = any(name in ("second", "minute", "hour", "shift") for _, name, _ in unit.words)
+        is_counted = unit.powers()["unit"] or unit.scale < 1
         for name in ("production_rate", "piece_time"):
-            if name in self.fields and is_short and unit.powers()["unit"] and not unit.fault(self.fields[name].unit):
+            if name in self.fields and is_short and is_counted and not unit.fault(self.fields[name].unit):
                 return Meaning(name, text, rank=USUAL)
         return None
 
@@ -210,5 +220,7 @@ class Phrases:
         words += [word for word in re.findall(r"[%‰]|\w+", head) if word in (*vocabulary.PERCENTS, "k")]
         if unit_powers(self.fields[name].unit)["time"]:  # as its first word, `min` is a minimum
             words += re.findall(rf"\b(?!(?:[adwy]|std)\b)(?:{TIME_WORDS})\b(?<!^min)", head)
+        if name in DEMANDS and not (words or tail or per or bracketed) and re.search(r"\b(fy ?|20)\d\d\b", head):
+            per = "/year"
         unit = _joined(*words, *tail, FILLER.sub("", bracketed))
-        return self._fitted(found, "per", unit, per, cell_unit) or replace(found, unit=unit)
+        return self._fitted(replace(found, rank=MAPPED), "per", unit, per, cell_unit) or replace(found, unit=unit)

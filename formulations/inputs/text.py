@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 
 from formulations.core.errors import InputError
@@ -21,6 +23,10 @@ CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1254", "cp1255"),
     *("cp1256", "mac_roman", "cp850"),
 )
+SIGNS_IN_A_RUN = re.compile(r"(?:[¡-¿×÷][^\x00-\x7f]{0,2}){3}")
+codecs.register_error(
+    "as_cp1252", lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end)
+)  # type: ignore[attr-defined]
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -56,8 +62,14 @@ def _code_page(content: bytes) -> str:
     matches = from_bytes(foreign, cp_isolation=list(CODE_PAGES), threshold=1.0)
     chaos = {name: match.chaos for match in matches for name in match.could_be_from_charset}
     # A few accents fit many code pages equally well, so a less likely one must fit clearly better.
+    # Many signs in a row are no words of any language, but letters of two bytes each.
+    chaos = {
+        name: own + bool(SIGNS_IN_A_RUN.search(foreign[:5000].decode(name, "ignore")))
+        for name, own in chaos.items()
+        if name in CODE_PAGES
+    }
     calmest = min(chaos.values(), default=0.0)
-    return next((name for name in CODE_PAGES if chaos.get(name, 2.0) <= calmest + 0.02), "latin-1")
+    return next((name for name in CODE_PAGES if chaos.get(name, 3.0) <= calmest + 0.02), "latin-1")
 
 
 def decode(content: bytes, place: str, encoding: str | None, notes: list[str]) -> str:
@@ -74,9 +86,11 @@ def decode(content: bytes, place: str, encoding: str | None, notes: list[str]) -
         lenient = content[:MEGABYTE].decode(errors="replace")
         is_utf_8 = len(lenient) - len(lenient.encode("ascii", "ignore")) > 4 * lenient.count("\ufffd") > 0
         guess = "utf-8" if is_utf_8 else _code_page(content)
-        text = content.removeprefix(codecs.BOM_UTF8).decode(guess, errors="replace")
+        text = content.removeprefix(codecs.BOM_UTF8).decode(guess, errors="as_cp1252" if is_utf_8 else "replace")
         notes.append(f"{place} is not valid Unicode, and was read as {guess}. If names look wrong, give --encoding.")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if "\x00" in text:
+    # Exports of fixed width pad their text with NUL.
+    if "\x00" in text and (re.search(r"[\x01-\x08\x0e-\x19]", text) or "\n" not in text.replace("\r", "\n")):
         raise InputError(f"{place}: is not a text file; save it as CSV, as .xlsx or as TOML")
-    return text
+    # macOS stores an accent apart from its letter, which would make two names of one.
+    return unicodedata.normalize("NFC", text.replace("\x00", ""))

@@ -26,6 +26,10 @@ REWORDINGS = [
     for pattern, plain in (
         (r"_", " "),
         (r"\bp\.? ?a\b\.?", "/year"),
+        (r"\bp\.m\b\.?", "/month"),
+        (r"\bh+:mm(:ss)?\b", "h"),
+        (r"\bm+:ss\b", "min"),
+        (r"(\d) ?(?:h|hr|hour)[- ]shift", r"\1 h"),
         (r"\bper ?cent\b", "%"),
         (r"\b[pu]ph\b", "unit/hour"),
         (r"\bcalendar days?\b", "calendarday"),
@@ -36,7 +40,7 @@ REWORDINGS = [
         (r"(\bx|×) *(?=thousand|million|100)", ""),
         (r"\b(?:k(?=eur|usd|gbp|chf|pcs?\b|units)|t(?=eur\b|€))", "thousand "),
         (r"\b(?:last|past|next|trailing) (\d+) ?m\b|^ *(12) ?m *$", r"/\1\2 months"),
-        (r"(?:\b(?:last|past|next|trailing) |^ *)(?!10{2})(\d+) ?(?=day|week|month)", r"/\1 "),
+        (r"(?:\b(?:last|past|next|trailing) |^ *)(?!10{2})(\d+) ?(?=day|week|wk|mo|mth)", r"/\1 "),
         (r"\b(?:last|this|next|prior) (?=year|month|week|quarter)", "/"),
     )
 ]
@@ -44,7 +48,8 @@ CHANGES_A_NUMBER = re.compile(
     rf"(?:(?:\bper |/ ?)(?:(?:{LONG_TIME_WORDS}|h|100|hundred|thousand|1[,.]?000)\b)|\bp\.a\."
     rf"|\bin (?:{LONG_TIME_WORDS})\b"
     rf"|\b(?:{'|'.join(word for word in (*ADJECTIVES, *SCALES) if len(word) > 2)})\b"
-    rf"|(?:(?<=in )|(?<=[(x$€£])|(?<=x )|(?=['’0])){THOUSANDS}|\b(?:last|past|next|trailing) \d+ (?:day|week|month)s"
+    rf"|(?:(?<=in )|(?<=[(x$€£])|(?<=x )|(?=['’0])){THOUSANDS}"
+    r"|\b(?:(?:last|past|next|trailing) )?\d+ (?:day|week|month)s|\b12 ?m\b"
     r"|\bk ?(?:[$€£]|(?:eur|usd|gbp|pcs|units)\b)|[$€£]k\b|\bteur\b)"
 )
 TOKEN = re.compile(r"(?P<word>[^\W\d_²]+\d*|\d+|[^\w\s.()*·_-])(?P<square>²|\^2)?")
@@ -78,7 +83,7 @@ class Unit:
             hint = "; give a share of unit cost as carrying_rate" if expected == "money/unit/time" else ""
             return f"a percentage cannot be converted to {expected}{hint}"
         if self.scale != 1 and not (
-            self.percent or wanted["money"] or wanted["unit"] or self.scale < 1 and wanted["time"] < 0
+            self.percent or wanted["money"] or wanted["unit"] or self.scale < 1 and wanted["time"] <= 0
         ):
             return f"a multiple cannot be converted to {expected or 'a plain number'}"
         # A deviation is said to be `per week`, though it grows with the root of time.

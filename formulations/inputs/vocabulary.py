@@ -28,7 +28,8 @@ NAME_HEADERS, DESCRIPTIONS, UNIT_HEADERS, FORECAST_PERIODS, FORECAST_QUANTITIES 
         sku description, desc, maktx, bezeichnung, materialkurztext, product name, item name, part name, sku name,
         display name, name""",
     units="unit, units, un, uom, unit of measure, time unit, per, period, basis, einheit",
-    periods="period, month, week, quarter, date, day, year, bucket, time, week starting, periode, monat, woche",
+    periods="""period, month, week, quarter, date, day, year, bucket, time, week starting, week commencing, week ending,
+        period start, start date, due date, year month, period no, week no, periode, monat, woche""",
     quantities="quantity, qty, units, volume, amount, value, menge",
 ).values()
 
@@ -57,7 +58,7 @@ USUAL_HEADERS = _listed(
     demand_rate="""forecast, demand forecast, sales forecast, forecast demand, units sold, quantity sold, qty sold,
         sales volume, sales quantity, requirement, offtake, eau (/year), bedarf, verbrauch, absatz,
         jahresbedarf (/year), jahresverbrauch (/year), monatsbedarf (/month), wochenbedarf (/week)""",
-    production_rate="""production capacity, production speed, line speed, line rate, machine speed, run speed,
+    production_rate="""prod, production capacity, production speed, line speed, line rate, machine speed, run speed,
         capacity, output, rate, speed, leistung, produktionsrate""",
     setup_cost="""cost per setup, cost per order, cost per changeover, cost per run, fixed order cost, reorder cost,
         co cost, losfx, lot size independent costs, rüstkosten, bestellkosten, losfixe kosten""",
@@ -69,7 +70,7 @@ USUAL_HEADERS = _listed(
     unit_cost="""standard price, std price, std cost, stprs, valuation rate, cost price, purchase price,
         purchase cost, cost per piece, cost each, piece cost, product cost, manufacturing cost, standardpreis,
         stückkosten, herstellkosten""",
-    defect_fraction="""reject, rejection, rejection rate, waste, waste rate, spoilage, process loss (%),
+    defect_fraction="""reject, rejection, rejection rate, waste, waste rate, spoilage, yield loss, process loss (%),
         process loss percentage (%), operation scrap (%), ausschuss, ausschussquote""",
     price="list price, standard selling rate",
     lot_multiple="""rounding value, bstrf, rundungswert, qty multiple, multiple quantity, case pack, pack qty,
@@ -103,7 +104,8 @@ USUAL_HEADERS = _listed(
     max_overtime="maximum overtime, overtime limit",
     overtime_cost="overtime rate",
     period_length="bucket length",
-    good_share="yield, yield rate, first pass yield, fpy, process yield, quality, quality rate, ausbeute",
+    good_share="""yield, yield rate, first pass yield, fpy, process yield, quality, quality rate, good parts,
+        ausbeute""",
     added_scrap="assembly scrap (%), assy scrap (%), a scrap (%), ausss (%), baugruppenausschuss (%)",
     piece_time="""cycle time, ideal cycle time, machine cycle time, cycle, ct, run time, run, processing time,
         process time, machine time, operation time, standard time, time per piece, time per unit, time per part,
@@ -122,11 +124,11 @@ LAST_RESORTS = _listed(
     demand_sd="standard deviation, std dev, stdev, sigma",
 )
 # These say too little without a unit of time: `Setup` may be a cost, and `Capacity` a tank's.
-NEEDS_A_UNIT = {"setup", "changeover", "capacity", "output", "rate", "speed", "volume", "available", "cleanup"}
+NEEDS_A_UNIT = {"setup", "changeover", "prod", "capacity", "output", "rate", "speed", "volume", "available", "cleanup"}
 # Never read, but pointed out when their parameter is not given.
 DOUBTFUL = _listed(machine="line, press, resource, cell, equipment")
 # Words beside a parameter's that leave its meaning as it is.
-FILLERS = r"avg|average|mean|expected|planned|est|estimated|standard|nominal|target|qty|quantity|of|the"
+FILLERS = r"avg|average|mean|expected|planned|est|estimated|standard|nominal|target|of|the"
 # Words in a band or a title that stand for all parameters with these powers of (money, unit, time).
 KINDS = {r"quantit(y|ies)|volumes?|qty": {(0, 1, 0), (0, 1, -1)}, r"times?|durations?": {(0, 0, 1)}}
 GROUP_WORDS = r"costs?|quantit(?:y|ies)|volumes?|rates?|times?|durations?|figures|values|data|all"
@@ -184,13 +186,20 @@ TIMES = _spellings(
     year="y yr a annum jahr",
 )  # fmt: skip
 ADJECTIVES = {
-    **{"annual": "year", "annually": "year", "annualised": "year", "annualized": "year", "yearly": "year"},
-    **{"ltm": "year", "ttm": "year", "quarterly": "quarter", "monthly": "month", "weekly": "week", "daily": "day"},
-    **{"hourly": "hour", "jährlich": "year", "monatlich": "month", "wöchentlich": "week", "täglich": "day"},
+    word: name
+    for name, words in _listed(
+        year="annual, annually, annualised, annualized, yearly, yrly, ltm, ttm, jährlich, annuel, annuelle, anual",
+        quarter="quarterly, qtrly",
+        month="monthly, mthly, monatlich, mensuel, mensuelle, mensual, mensal",
+        week="weekly, wkly, wöchentlich, hebdomadaire, semanal",
+        day="daily, täglich, journalier, diario, diaria",
+        hour="hourly, hrly",
+    ).items()
+    for word in words
 }
 # "unit" stands for whatever the plant counts in. Any two of the others contradict each other.
 ITEMS = _spellings(
-    unit="u qty un", piece="pc pce item each ea part stk st stck stück nos", kg="kilo kilogram", g="gram",
+    unit="u qty quantity un", piece="pc pce item each ea part stk st stck stück nos", kg="kilo kilogram", g="gram",
     tonne="t ton", lb="pound", litre="l liter", metre="meter", box="boxe", case="", pallet="", bottle="", roll="",
     bag="", carton="ctn", drum="",
 )  # fmt: skip
@@ -203,12 +212,10 @@ CURRENCIES = {
 del TIMES["sek"]  # the Swedish krona
 # A bare M is missing on purpose: it is a million to some, and a thousand to others.
 SCALES = {
-    word: float(scale)
-    for word, scale in _spellings(
-        **{"100": "hundred", "1e3": "k thousand tsd tausend", "1e6": "million mn mio", "1e5": "lakh", "1e7": "crore"},
-        **{"12": "dozen doz", "0.01": "cent"},
-    ).items()
-    if word.isalpha()
+    **dict.fromkeys(("k", "thousand", "thousands", "tsd", "tausend"), 1e3),
+    **dict.fromkeys(("million", "millions", "mn", "mio"), 1e6),
+    **{"hundred": 100, "hundreds": 100, "lakh": 1e5, "lakhs": 1e5, "crore": 1e7, "crores": 1e7},
+    **{"dozen": 12, "dozens": 12, "doz": 12, "cent": 0.01, "cents": 0.01, "¢": 0.01, "pence": 0.01},
 }
 PERCENTS = {"%": 1.0, "percent": 1.0, "percentage": 1.0, "pct": 1.0, "perc": 1.0, "prozent": 1.0, "‰": 0.1, "ppm": 1e-4}
 # What an amount may be counted per, with no effect on it.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import io
 import re
+import unicodedata
 import zipfile
 from bisect import bisect_right
 from collections import defaultdict
@@ -41,7 +42,7 @@ def _formatted(value: float, number_format: str) -> float:
 def plain_value(value: Any) -> Any:
     """Text without its padding, and dates and durations as they would be typed."""
     if isinstance(value, str):
-        return value.strip()
+        return unicodedata.normalize("NFC", value.strip())
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
