@@ -23,7 +23,6 @@ CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1254", "cp1255"),
     *("cp1256", "mac_roman", "cp850"),
 )
-SIGNS_IN_A_RUN = re.compile(r"(?:[¡-¿×÷][^\x00-\x7f]{0,2}){3}")
 codecs.register_error(
     "as_cp1252", lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end)
 )  # type: ignore[attr-defined]
@@ -62,14 +61,8 @@ def _code_page(content: bytes) -> str:
     matches = from_bytes(foreign, cp_isolation=list(CODE_PAGES), threshold=1.0)
     chaos = {name: match.chaos for match in matches for name in match.could_be_from_charset}
     # A few accents fit many code pages equally well, so a less likely one must fit clearly better.
-    # Many signs in a row are no words of any language, but letters of two bytes each.
-    chaos = {
-        name: own + bool(SIGNS_IN_A_RUN.search(foreign[:5000].decode(name, "ignore")))
-        for name, own in chaos.items()
-        if name in CODE_PAGES
-    }
     calmest = min(chaos.values(), default=0.0)
-    return next((name for name in CODE_PAGES if chaos.get(name, 3.0) <= calmest + 0.02), "latin-1")
+    return next((name for name in CODE_PAGES if chaos.get(name, 2.0) <= calmest + 0.02), "latin-1")
 
 
 def decode(content: bytes, place: str, encoding: str | None, notes: list[str]) -> str:
