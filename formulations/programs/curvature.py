@@ -20,6 +20,7 @@ from formulations.programs.evaluation import (
     VARIABLE,
     Evaluator,
     kind_of,
+    leaves_first,
 )
 
 
@@ -53,6 +54,14 @@ class Curvature:
         self._known: dict[int, tuple[Shape, Any]] = {}
 
     def __call__(self, node: Any) -> Shape:
+        try:
+            return self._of(node)
+        except RecursionError:
+            for part in leaves_first([node], lambda own: () if id(own) in self._known else own.args):
+                self._of(part)
+            return self._of(node)
+
+    def _of(self, node: Any) -> Shape:
         kind = kind_of(node)
         if kind is NUMBER:
             return Shape(True, True, node >= 0, node <= 0, True)
@@ -62,10 +71,10 @@ class Curvature:
 
     def _shape(self, node: Any, kind: str) -> Shape:
         if kind is NAMED:
-            return self(node.args[0])
+            return self._of(node.args[0])
         if kind is VARIABLE and not node.fixed:
             return Shape(True, True, self._is_non_negative(node))
-        parts = [] if kind in (VARIABLE, PARAMETER) else [self(argument) for argument in node.args]
+        parts = [] if kind in (VARIABLE, PARAMETER) else [self._of(argument) for argument in node.args]
         if all(part.constant for part in parts):
             value = np.asarray(self._evaluate(node))
             return Shape(True, True, bool((value >= 0).all()), bool((value <= 0).all()), True)
@@ -91,12 +100,12 @@ class Curvature:
         if top.constant:
             return Shape(convex=True, non_negative=True).times(top)
         above = node.args[0]
-        squared = kind_of(above) is POWER and self._exponent(above) == 2 and self(above.args[0]).affine
+        squared = kind_of(above) is POWER and self._exponent(above) == 2 and self._of(above.args[0]).affine
         return Shape(convex=squared, non_negative=top.non_negative)
 
     def _exponent(self, node: Any) -> float:
         exponent = node.args[1]
-        values: Any = np.unique(self._evaluate(exponent)) if self(exponent).constant else []
+        values: Any = np.unique(self._evaluate(exponent)) if self._of(exponent).constant else []
         return float(values[0]) if len(values) == 1 else np.nan
 
     def _power(self, node: Any, base: Shape, _: Shape) -> Shape:

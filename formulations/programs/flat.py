@@ -10,7 +10,24 @@ import numpy as np
 import pyomo.environ as pyo
 
 from formulations.core.data import Array
-from formulations.programs.evaluation import NAMED, NUMBER, PARAMETER, VARIABLE, Evaluator, kind_of
+from formulations.programs.domains import has_gaps
+from formulations.programs.evaluation import (
+    NAMED,
+    NUMBER,
+    PARAMETER,
+    UNSUPPORTED,
+    VARIABLE,
+    Evaluator,
+    kind_of,
+    leaves_first,
+)
+
+SOLVED = {"Objective", "Constraint", "Block", "Var"}
+# These restrict nothing by themselves.
+PASSIVE = {"Param", "Expression", "Set", "RangeSet", "SetOf", "Suffix", "BuildAction", "BuildCheck"}
+PASSIVE |= {"BooleanVar", "ContinuousSet", "Port", "Connector", "ExternalFunction"}
+REMEDIES = dict.fromkeys(("DerivativeVar", "Integral"), "must be discretised first, as by dae.finite_difference")
+REMEDIES["Disjunct"] = "belongs to no Disjunction, or must be transformed first"
 
 
 @dataclass
@@ -60,11 +77,36 @@ def variables_in(expressions: Iterable[Any]) -> list[Any]:
         seen.add(id(node))
         if kind is NAMED:
             waiting.append(node.args[0])
+        elif kind is UNSUPPORTED:
+            raise NotImplementedError(f"{type(node).__name__} is not supported in an expression")
         elif kind is not VARIABLE:
             waiting.extend(reversed(node.args))
         elif not node.fixed:
             found.append(node)
     return found
+
+
+def _refuse_other_components(model: Any) -> None:
+    for kind in model.collect_ctypes(active=True):
+        if kind.__name__ not in SOLVED | PASSIVE:
+            for component in model.component_objects(kind, active=True):
+                if any(getattr(part, "active", True) for part in component.values()):
+                    remedy = REMEDIES.get(kind.__name__, "is of a kind that cannot be solved")
+                    raise ValueError(f"the {kind.__name__} {component.name} {remedy}")
+    for suffix in model.component_objects(pyo.Suffix, active=True):
+        if suffix.local_name == "sosno" and len(suffix):
+            raise ValueError(f"the Suffix {suffix.name} is not read; write an SOSConstraint")
+
+
+def _variables_of(components: list[Any], expressions: list[Any]) -> list[Any]:
+    try:
+        return variables_in(expressions)
+    except NotImplementedError:
+        for component, expression in zip(components, expressions, strict=True):
+            for node in leaves_first([expression]):
+                if kind_of(node) is UNSUPPORTED:
+                    raise ValueError(f"{component.name} uses {node.getname()}, which cannot be solved") from None
+        raise
 
 
 @dataclass
@@ -86,19 +128,20 @@ class Program:
     @staticmethod
     def of(model: Any, variables: list[Any] | None = None) -> Program:
         """The active part of a model. A ValueError says why it is no NLP or MINLP."""
-        known = {pyo.Objective, pyo.Constraint, pyo.Block, pyo.Suffix, pyo.Var, pyo.Param, pyo.Expression}
-        known |= {pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck}
-        if other := model.collect_ctypes(active=True) - known:
-            raise ValueError(f"{', '.join(sorted(kind.__name__ for kind in other))} must be transformed away first")
+        _refuse_other_components(model)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
-            raise ValueError("the model has more than one active objective")
+            raise ValueError(
+                f"the model has more than one active objective: {objectives[0].name}, {objectives[1].name}"
+            )
         objective, direction = (objectives[0].expr, int(objectives[0].sense)) if objectives else (0.0, 1)
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         rows = [constraint.to_bounded_expression() for constraint in constraints]
         bodies = [body for _, body, _ in rows]
         if variables is None:
-            variables = variables_in([objective, *bodies])
+            variables = _variables_of([*(objectives or [None]), *constraints], [objective, *bodies])
+        if gapped := next((variable.name for variable in variables if has_gaps(variable)), None):
+            raise ValueError(f"the domain of {gapped} has gaps, and must be transformed first")
         return Program(objective, direction, variables, constraints, bodies, [(low, high) for low, _, high in rows])
 
     def integers(self) -> Array:

@@ -9,23 +9,27 @@ import casadi
 import numpy as np
 
 from formulations.programs.flat import Numbers, Program
+from formulations.solvers import bonmin
 from formulations.solvers.derivatives import Compiled, stack_functions
-from formulations.solvers.outcome import Outcome, Termination
+from formulations.solvers.options import for_ipopt
+from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome
 
-TERMINATIONS: dict[str, Termination] = {
-    "Solve_Succeeded": "converged",
-    "Solved_To_Acceptable_Level": "converged",
-    "Feasible_Point_Found": "converged",
-    "Search_Direction_Becomes_Too_Small": "converged",
-    "Infeasible_Problem_Detected": "infeasible",
-    "Diverging_Iterates": "unbounded",
-    "Maximum_Iterations_Exceeded": "limit",
-    "Maximum_CpuTime_Exceeded": "limit",
-    "Maximum_WallTime_Exceeded": "limit",
-    "SUCCESS": "converged",
-    "INFEASIBLE": "infeasible",
-    "CONTINUOUS_UNBOUNDED": "unbounded",
-    "LIMIT_EXCEEDED": "limit",
+# All of Ipopt's ApplicationReturnStatus.
+IPOPT_ENDINGS: dict[str, Ending] = {
+    "Solve_Succeeded": CONVERGED,
+    "Solved_To_Acceptable_Level": CONVERGED,
+    "Infeasible_Problem_Detected": INFEASIBLE,
+    "Search_Direction_Becomes_Too_Small": ("limit", "step"),
+    "Diverging_Iterates": UNBOUNDED,
+    "User_Requested_Stop": ("limit", "interrupt"),
+    "Feasible_Point_Found": ("limit", "other"),
+    "Maximum_Iterations_Exceeded": ("limit", "iterations"),
+    "Maximum_CpuTime_Exceeded": ("limit", "time"),
+    "Maximum_WallTime_Exceeded": ("limit", "time"),
+    **dict.fromkeys(("Restoration_Failed", "Error_In_Step_Computation", "Not_Enough_Degrees_Of_Freedom"), FAILED),
+    **dict.fromkeys(("Invalid_Problem_Definition", "Invalid_Option", "Invalid_Number_Detected"), FAILED),
+    **dict.fromkeys(("Unrecoverable_Exception", "NonIpopt_Exception_Thrown"), FAILED),
+    **dict.fromkeys(("Insufficient_Memory", "Internal_Error"), FAILED),
 }
 # Ipopt relaxes bounds a little. A large integer at its bound then looks fractional, and Bonmin branches on it
 # for ever, unless the answer is moved back inside.
@@ -68,22 +72,29 @@ class Bundled:
         height, constants = len(numbers), self.compiled.constants
         equations, free = (np.sum(numbers.row_lower == numbers.row_upper), np.sum(numbers.lower < numbers.upper))
         spare = max(0, int(equations - free) + 1)
-        solver = self._solver(height, spare, seconds, options)
+        options = for_ipopt(options)
 
         def scaled(values: Any, padding: float) -> Any:
             return np.append(values / numbers.size, [padding] * spare)
 
-        answer = solver(
-            x0=scaled(numbers.point, 0.0),
-            lbx=scaled(numbers.lower, -np.inf),
-            ubx=scaled(numbers.upper, np.inf),
-            lbg=((numbers.row_lower - constants) / numbers.row_size).ravel(),
-            ubg=((numbers.row_upper - constants) / numbers.row_size).ravel(),
-            p=self.compiled.inputs(numbers),
-        )
-        statistics = solver.stats()
+        arguments = {
+            "x0": scaled(numbers.point, 0.0),
+            "lbx": scaled(numbers.lower, -np.inf),
+            "ubx": scaled(numbers.upper, np.inf),
+            "lbg": ((numbers.row_lower - constants) / numbers.row_size).ravel(),
+            "ubg": ((numbers.row_upper - constants) / numbers.row_size).ravel(),
+            "p": self.compiled.inputs(numbers),
+        }
+        if self.plugin == "bonmin":
+            solver = self._solver(height, spare, seconds, bonmin.with_log(options))
+            outcome = bonmin.run(solver, arguments, seconds, options)
+            if outcome.point is not None:
+                outcome.point = outcome.point[: numbers.size.size] * numbers.size[0]
+            return [outcome]
+        solver = self._solver(height, spare, seconds, options)
+        answer, statistics = solver(**arguments), solver.stats()
         status = statistics["return_status"]
-        termination = TERMINATIONS.get(status, "failed")
+        termination, limit = IPOPT_ENDINGS.get(status, FAILED)
 
         def by_instance(name: str, like: Any) -> Any:
             return np.array(answer[name].nonzeros()[: like.size]).reshape(like.shape)
@@ -92,12 +103,7 @@ class Bundled:
         to_price = -self.compiled.direction * numbers.objective_size[:, None]
         prices = to_price * by_instance("lam_g", numbers.row_size) / numbers.row_size
         bound_prices = to_price * by_instance("lam_x", numbers.size) / numbers.size
-        if self.plugin == "ipopt":
-            iterations = statistics.get("iter_count")
-            return [
-                Outcome(termination, status, *own, iterations=iterations)
-                for own in zip(points, prices, bound_prices, strict=True)
-            ]
-        # With no solution Bonmin gives zeros and the largest float. Its duals are never usable.
-        found = termination in ("converged", "limit") and abs(float(answer["f"])) < 1e49
-        return [Outcome(termination, status, points[0] if found else None)]
+        return [
+            Outcome(termination, status, *own, iterations=statistics.get("iter_count"), limit=limit)
+            for own in zip(points, prices, bound_prices, strict=True)
+        ]

@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import casadi
 import numpy as np
 
 from formulations.core.data import Array
-from formulations.programs.evaluation import NUMBER, PARAMETER, VARIABLE, library
+from formulations.programs.evaluation import NUMBER, PARAMETER, POWER, VARIABLE, library
 from formulations.programs.flat import Numbers, Program
 from formulations.solvers.terms import LINEAR, Group, Tape, Terms, replay
 
 OPERATIONS = {**library(casadi, casadi.if_else, casadi.logic_and), "abs": casadi.fabs}
+
+
+def _power(variables: casadi.SX, base: casadi.SX, exponent: casadi.SX | float) -> casadi.SX:
+    """An exponent that is an input may turn out as 0 or 1, where the general derivatives are 0/0 at zero."""
+    if isinstance(exponent, float) or exponent.is_constant() or casadi.depends_on(exponent, variables):
+        return base**exponent
+    is_simple = casadi.logic_or(exponent == 0, exponent == 1)
+    return casadi.if_else(is_simple, 1 - exponent + exponent * base, base ** casadi.if_else(is_simple, 2, exponent))
 
 
 class Shape:
@@ -46,7 +54,7 @@ class Shape:
                 next(own) if varies else casadi.SX(first) for varies, first in zip(differs, numbers[0], strict=True)
             ],
         }
-        value = replay(tape, OPERATIONS, leaves) * symbols[-1]
+        value = replay(tape, {**OPERATIONS, POWER: partial(_power, scaled)}, leaves) * symbols[-1]
         multiplier = casadi.SX.sym("multiplier")
         hessian = casadi.triu(casadi.hessian(value, scaled)[0]) if width else casadi.SX(0, 0)
         self.hessian_entries = [np.array(indices, dtype=int) for indices in hessian.sparsity().get_triplet()]

@@ -27,13 +27,15 @@ from typing import IO, Any
 
 import cloudpickle
 
+from formulations.programs.recursion import at_any_depth
+
 DEFAULT_SECONDS = 60.0
 CAN_FORK = sys.platform == "linux"
 LOG_LIMIT = 200_000
 # Solvers are told to stop a little early; the grace lets them hand over their best so far.
 GRACE_SECONDS = 0.5
 INTERRUPT_SECONDS = 1.0
-READY, REPORT, DONE, ENDED = "ready", "report", "done", "ended"
+READY, REPORT, DONE, LAST, ENDED = "ready", "report", "done", "last", "ended"
 Work = Callable[[Any, float], Any]
 Listener = Callable[[Any], None]
 
@@ -78,12 +80,18 @@ class _Parent:
 
     channel: IO[bytes]
     folder: Path
+    is_spent: bool = False
 
     def send(self, kind: str, value: Any = None) -> None:
         with contextlib.suppress(OSError, TypeError):
             ctypes.CDLL(None).fflush(None)  # what C++ has printed belongs to this call's log
         self.channel.write(cloudpickle.dumps((kind, value, os.fstat(1).st_size)))
         self.channel.flush()
+
+    def answer(self, call: Call) -> None:
+        self.send(LAST if self.is_spent else DONE, call)
+        if self.is_spent:
+            os._exit(0)
 
 
 _parent: _Parent | None = None
@@ -98,6 +106,12 @@ def report(value: Any) -> None:
 def stop_requested() -> bool:
     """Whether isolated work should return now. A file says so, because solvers take over the signals."""
     return bool(_parent and (_parent.folder / "stop").exists())
+
+
+def replace_after_this_call() -> None:
+    """From within isolated work that has left its process unfit for more."""
+    if _parent:
+        _parent.is_spent = True
 
 
 def die_with_parent() -> None:
@@ -117,11 +131,11 @@ def _serve(work: Work, items: Sequence[Any], clock: Clock, folder: Path, channel
     _parent.send(READY)
     for item in items:
         try:
-            _parent.send(DONE, Call(work(item, max(clock.left(), 1e-3))))
+            _parent.answer(Call(work(item, max(clock.left(), 1e-3))))
         except Exception as error:
             traceback.print_exc()
             lines = str(error).strip().splitlines() or [""]
-            _parent.send(DONE, Call(fault=f"stopped with {type(error).__name__}: {lines[-1][:300]}"))
+            _parent.answer(Call(fault=f"stopped with {type(error).__name__}: {lines[-1][:300]}"))
 
 
 def serve_standard_input() -> None:
@@ -130,6 +144,14 @@ def serve_standard_input() -> None:
     os.dup2(2, 1)
     work, items, clock, folder = pickle.load(sys.stdin.buffer)
     _serve(work, items, clock, folder, channel)
+
+
+def pickled(value: Any) -> bytes:
+    """Models hold lambdas, which only cloudpickle can carry."""
+    try:
+        return cloudpickle.dumps(value)
+    except (RecursionError, pickle.PicklingError):  # cloudpickle turns the first into the second
+        return at_any_depth(lambda: cloudpickle.dumps(value))
 
 
 def prepare_to_fork() -> None:
@@ -169,7 +191,7 @@ class _Child:
 
     def _spawn(self, work: Work, items: Sequence[Any], log: IO[bytes]) -> IO[bytes]:
         with tempfile.TemporaryFile() as job:
-            cloudpickle.dump((work, items, self.clock, self.folder), job)
+            job.write(pickled((work, items, self.clock, self.folder)))
             job.seek(0)
             # With -P, and without the path's empty entry, no file in the working folder shadows a library.
             environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
@@ -211,7 +233,9 @@ class _Child:
             kind, value, size = self.messages.get(timeout=max(end - time.monotonic(), 0.0))
             if kind == ENDED:
                 return None
-            if kind == DONE:
+            if kind == LAST:
+                self.stop()
+            if kind in (DONE, LAST):
                 value.log, value.interim = self._log_up_to(size), self.interim
                 return value
             if kind == REPORT:

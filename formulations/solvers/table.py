@@ -18,6 +18,7 @@ import pyomo.environ as pyo
 from formulations.core.errors import InputError, near_miss
 from formulations.programs.flat import Program
 from formulations.solvers.outcome import Backend
+from formulations.solvers.through_pyomo import ThroughPyomo
 
 Options = Mapping[str, Any]
 CLOSED_FORM = "closed-form"
@@ -86,32 +87,25 @@ def find_executable(name: str) -> str | None:
     return shutil.which(name) or shutil.which(name, path=folder / "bin")
 
 
-def _bundled(plugin: str) -> dict[str, Any]:
-    def open_backend(program: Program) -> Backend:
-        from formulations.solvers.bundled import Bundled
+def _from_wheel(package: str, module: str, backend: str, *arguments: str) -> dict[str, Any]:
+    """A back end whose library is too heavy to import before it is needed."""
 
-        return Bundled(plugin, program)
+    def load() -> Any:
+        return getattr(import_module(f"formulations.solvers.{module}"), backend)
 
     def missing() -> str:
-        if not pyo.SolverFactory(f"casadi_{plugin}").available():
-            return "pip install casadi"
-        import_module("formulations.solvers.bundled")  # once here, not in every child
+        if not find_spec(package) or (arguments and not pyo.SolverFactory(f"casadi_{arguments[0]}").available()):
+            return f"pip install {package}"
+        load()  # once here, not in every child
         return ""
 
-    return {"open": open_backend, "missing": missing}
+    return {"open": lambda program: load()(*arguments, program), "missing": missing}
 
 
 def _through_pyomo(interface: str, executable: str = "", time_option: str = "") -> Callable[[Program], Backend]:
-    def open_backend(program: Program) -> Backend:
-        from formulations.solvers.through_pyomo import ThroughPyomo
-
-        return ThroughPyomo(program, interface, find_executable(executable) if executable else None, time_option)
-
-    return open_backend
-
-
-def _needs_package(package: str) -> Callable[[], str]:
-    return lambda: "" if find_spec(package) else f"pip install {package}"
+    return lambda program: ThroughPyomo(
+        program, interface, find_executable(executable) if executable else None, time_option
+    )
 
 
 def _needs_executable(name: str) -> Callable[[], str]:
@@ -133,21 +127,22 @@ SOLVERS = {
     solver.name: solver
     for solver in (
         Solver(
-            "ipopt", "Ipopt, from the casadi wheel", **_bundled("ipopt"), integers=False, stack=250,
+            "ipopt", "Ipopt, from the casadi wheel", **_from_wheel("casadi", "bundled", "Bundled", "ipopt"),
+            integers=False, stack=250,
             attempts=({**IPOPT_OPTIONS, **QUICK_ALGEBRA}, IPOPT_ATTEMPTS[1]), warm=STAY_CLOSE,
             quiet={"print_level": 0, "sb": "yes"},
         ),
         Solver(
-            "bonmin", "Bonmin, from the casadi wheel", **_bundled("bonmin"),
+            "bonmin", "Bonmin, from the casadi wheel", **_from_wheel("casadi", "bundled", "Bundled", "bonmin"),
             attempts=BONMIN_ATTEMPTS, warm=STAY_CLOSE, quiet={"print_level": 0, "sb": "yes", "nlp_log_level": 0},
         ),
         Solver(
-            "scip", "SCIP, which proves a global bound", _through_pyomo("scip_direct"), _needs_package("pyscipopt"),
+            "scip", "SCIP, which proves a global bound", **_from_wheel("pyscipopt", "scip", "Scip"),
             is_global=True,
             attempts=({"limits/gap": 0.0, "limits/absgap": 1e-6, "numerics/feastol": 1e-8, "misc/catchctrlc": False},),
         ),
         Solver(
-            "highs", "HiGHS, for linear programs", _through_pyomo("highs"), _needs_package("highspy"),
+            "highs", "HiGHS, for linear programs", **_from_wheel("highspy", "highs", "Highs"),
             nonlinear=False, is_global=True,
             attempts=({"mip_rel_gap": 0.0, "mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-9},),
         ),

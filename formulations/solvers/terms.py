@@ -6,6 +6,7 @@ once, so neither a dense row nor a dense column slows the derivatives down.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,6 +23,7 @@ from formulations.programs.evaluation import (
     VARIABLE,
     Library,
     kind_of,
+    leaves_first,
     operation_of,
 )
 from formulations.programs.flat import Program
@@ -51,29 +53,66 @@ class Terms:
         self.constraints: dict[Tape, Group] = {}
         self.constants = [0.0] * (1 + len(program.bodies))
         for row, expression in enumerate([program.objective, *program.bodies]):
-            self._split(expression, row, 1.0)
+            self._split(expression, row)
 
-    def _split(self, node: Any, row: int, factor: float) -> None:
+    def _number(self, node: Any) -> float | None:
+        """The value of a leaf that is the same in all instances."""
         kind = KINDS.get(type(node)) or KINDS.of(node)
         if kind is NUMBER:
-            self.constants[row] += factor * node
-        elif kind is NAMED:
-            self._split(node.args[0], row, factor)
-        elif kind is SUM:
-            for argument in node.args:
-                self._split(argument, row, factor)
-        elif kind is NEGATION:
-            self._split(node.args[0], row, -factor)
-        elif kind is PRODUCT and kind_of(node.args[0]) is NUMBER:
-            self._split(node.args[1], row, factor * node.args[0])
-        elif kind is PRODUCT and kind_of(node.args[1]) is NUMBER:
-            self._split(node.args[0], row, factor * node.args[1])
-        elif kind is DIVISION and kind_of(node.args[1]) is NUMBER:
-            self._split(node.args[0], row, factor / node.args[1])
-        elif factor:
-            self._add(node, row, factor)
+            return node
+        return node() if kind is PARAMETER and id(node) not in self._parameters else None
+
+    def _parts(self, node: Any, kind: str) -> list[tuple[Any, float]] | None:
+        """What a node adds up, each with its factor; or None if it is a term itself."""
+        if kind is SUM or kind is NAMED:
+            return [(argument, 1.0) for argument in node.args]
+        if kind is PRODUCT:
+            first, second = node.args
+            if (number := self._number(first)) is not None:
+                return [(second, number)]
+            return None if (number := self._number(second)) is None else [(first, number)]
+        if kind is DIVISION and (number := self._number(node.args[1])):
+            return [(node.args[0], 1 / number)]
+        return [(node.args[0], -1.0)] if kind is NEGATION else None
+
+    def _split(self, expression: Any, row: int) -> None:
+        waiting, opened, repeated = [(expression, 1.0)], set(), []
+        while waiting:
+            node, factor = waiting.pop()
+            kind = KINDS.get(type(node)) or KINDS.of(node)
+            if kind is NUMBER:
+                self.constants[row] += factor * node
+            elif kind is VARIABLE or (parts := self._parts(node, kind)) is None:
+                self._add(node, row, factor)
+            elif kind is SUM and id(node) in opened:
+                repeated.append((node, factor))
+            else:
+                opened.add(id(node))
+                waiting += [(part, factor * own) for part, own in reversed(parts)]
+        if repeated:
+            self._split_repeated(repeated, row)
+
+    def _split_repeated(self, sums: list[tuple[Any, float]], row: int) -> None:
+        """Gather each node's factors before opening it. A chain that uses each link twice has 2^n paths."""
+        factors: dict[int, float] = defaultdict(float)
+        for node, factor in sums:
+            factors[id(node)] += factor
+
+        def below(node: Any) -> list[Any]:
+            return [part for part, _ in self._parts(node, kind_of(node)) or ()]
+
+        for node in reversed(list(leaves_first([node for node, _ in sums], below))):
+            if (parts := self._parts(node, kind_of(node))) is None:
+                self._add(node, row, factors[id(node)])
+            for part, own in parts or ():
+                if kind_of(part) is NUMBER:
+                    self.constants[row] += factors[id(node)] * own * part
+                else:
+                    factors[id(part)] += factors[id(node)] * own
 
     def _add(self, node: Any, row: int, factor: float) -> None:
+        if not factor:
+            return
         groups = self.constraints if row else self.objective
         if (position := self._variables.get(id(node))) is not None:
             group = groups.get(LINEAR) or groups.setdefault(LINEAR, Group())
@@ -81,7 +120,12 @@ class Terms:
         else:
             tape: list[Any] = []
             leaves = Group()
-            self._record(node, tape, {}, leaves)
+            try:
+                self._record(node, tape, {}, leaves)
+            except RecursionError:
+                tape, leaves, slots = [], Group(), dict[int, int]()
+                for part in leaves_first([node]):
+                    slots[id(part)] = self._record(part, tape, slots, leaves)
             group = groups.get(key := tuple(tape)) or groups.setdefault(key, Group())
             group.variables += leaves.variables
             group.parameters += leaves.parameters
@@ -106,8 +150,7 @@ class Terms:
                 return self._record(float(node()), tape, slots, leaves)
             (leaves.variables if kind is VARIABLE else leaves.parameters).append(position)
             tape.append(kind)
-        elif kind is POWER and kind_of(exponent := node.args[1]) is NUMBER and exponent in (2, 3):
-            # A square must be known as one: the general power's derivatives fail at zero.
+        elif kind is POWER and (exponent := self._number(node.args[1])) in (2, 3):
             tape.append((POWER, self._record(node.args[0], tape, slots, leaves), float(exponent)))
         else:
             tape.append((operation_of(node, kind), *[self._record(part, tape, slots, leaves) for part in node.args]))

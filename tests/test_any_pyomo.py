@@ -1,0 +1,211 @@
+"""Whatever a user writes in Pyomo is solved exactly, or refused by name."""
+
+from importlib import import_module
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pyomo import dae, gdp, mpec, network
+from pytest import approx
+
+import formulations.solvers  # noqa: F401
+from formulations.programs.curvature import Curvature
+from formulations.programs.flat import Program
+from formulations.solvers import isolation
+from formulations.solvers.table import SOLVERS
+
+
+def near(target, **declaration):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(**declaration)
+    model.distance = pyo.Objective(expr=(model.x - target) ** 2)
+    return model
+
+
+def solved(model, name="casadi_bonmin"):
+    """The model must keep its components, and only their values may change."""
+
+    def outline():
+        parts = model.component_data_objects(descend_into=(pyo.Block, gdp.Disjunct))
+        return [(id(own), getattr(own, "active", None), id(getattr(own, "domain", None))) for own in parts]
+
+    before = [own for own in outline() if own[1] is not None]
+    pyo.assert_optimal_termination(pyo.SolverFactory(name).solve(model))
+    assert [own for own in outline() if own[1] is not None] == before
+    return model
+
+
+def values(*members):
+    own = pyo.Set(initialize=members)
+    own.construct()
+    return own
+
+
+@pytest.mark.parametrize(
+    "target, declaration, best",
+    [
+        (5.9, {"domain": values(1, 2, 4, 8)}, 4),
+        (7.9, {"domain": values(8, 0.5, -3, 4), "bounds": (0, 7)}, 4),
+        (130, {"domain": pyo.RangeSet(50, 300, 50)}, 150),
+        (130, {"domain": pyo.RangeSet(50, 300, 50), "bounds": (160, None)}, 200),
+        (1.9, {"domain": pyo.RangeSet(0.5, 3.5)}, 1.5),
+        (0, {"domain": pyo.RangeSet(10, 1, -4)}, 2),
+        (6, {"domain": values(0) | pyo.RangeSet(10, 50, 0)}, 10),
+        (20.5, {"domain": values(0) | pyo.RangeSet(10, 50, 0)}, 20.5),
+        (2, {"domain": pyo.UnitInterval, "bounds": (0.1, 0.5)}, 0.5),
+        (-2, {"domain": pyo.NonNegativeIntegers, "bounds": (-5, 5)}, 0),
+    ],
+)
+def test_a_domain_is_kept_exactly(target, declaration, best):
+    model = solved(near(target, **declaration))
+    assert model.x.value == approx(best, abs=1e-6)
+    assert model.x.value in model.x.domain
+
+
+@pytest.mark.parametrize("representation", ["SOS2", "BIGM_SOS1", "INC"])
+def test_piecewise(representation):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 3)), pyo.Var()
+    points = {"pw_pts": [0, 1, 2, 3], "f_rule": [0, 5, 6, 0], "pw_constr_type": "EQ", "pw_repn": representation}
+    model.tariff = pyo.Piecewise(model.y, model.x, **points)
+    model.between = pyo.Constraint(expr=(0.5, model.x, 2.5))
+    model.cost = pyo.Objective(expr=model.y)
+    assert (solved(model).x.value, model.y.value) == approx((0.5, 2.5), abs=1e-5)
+
+
+def test_an_ordered_set_goes_by_its_weights():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var("abc", bounds=(-1, 1))
+    model.ordered = pyo.SOSConstraint(var=model.x, sos=2, weights={"a": 1, "b": 3, "c": 2})
+    model.gain = pyo.Objective(expr=3 * model.x["a"] - 2 * model.x["b"] + model.x["c"])
+    assert [own.value for own in solved(model).x.values()] == approx([-1, 0, -1], abs=1e-5)
+
+
+def test_disjunctions_and_logic():
+    model = near(4, domain=pyo.NonNegativeReals)
+    model.most = pyo.Constraint(expr=2 * model.x <= 20)  # the big M comes from here
+    model.size = gdp.Disjunction(expr=[[model.x <= 3], [model.x >= 6]])
+    small, large = model.size.disjuncts
+    assert (solved(model).x.value, small.indicator_var.value, model.x.ub) == (approx(3), True, None)
+    model.rush = pyo.BooleanVar()
+    model.logic = pyo.LogicalConstraint(expr=pyo.land(model.rush, model.rush.implies(large.indicator_var)))
+    assert (solved(model).x.value, model.rush.value) == (approx(6), True)
+
+
+def test_complementarity():
+    model = near(2, bounds=(0, 5))
+    model.y = pyo.Var(bounds=(0, 5))
+    model.distance.expr += (model.y - 3) ** 2
+    model.either = mpec.Complementarity(expr=mpec.complements(model.x >= 0, model.y >= 0))
+    assert (solved(model).x.value, model.y.value) == approx((0, 3), abs=1e-4)
+
+
+def decay():
+    model = pyo.ConcreteModel()
+    model.time = dae.ContinuousSet(bounds=(0, 1))
+    model.stock = pyo.Var(model.time)
+    model.change = dae.DerivativeVar(model.stock)
+    model.loss = pyo.Constraint(model.time, rule=lambda m, t: m.change[t] == -m.stock[t])
+    model.last = pyo.Constraint(expr=model.stock[1] >= 1)
+    model.held = dae.Integral(model.time, rule=lambda m, t: m.stock[t])
+    model.cost = pyo.Objective(expr=model.held)
+    return model
+
+
+def test_a_discretised_model():
+    model = decay()
+    pyo.TransformationFactory("dae.collocation").apply_to(model, nfe=4, ncp=3)
+    assert solved(model, "casadi_ipopt").stock[0].value == approx(np.e, rel=1e-5)
+
+
+def test_ports_and_arcs():
+    model = near(4)
+    model.y = pyo.Var(bounds=(0, 3))
+    model.out, model.into = network.Port(initialize={"flow": model.x}), network.Port(initialize={"flow": model.y})
+    assert solved(model, "casadi_ipopt").x.value == approx(4)
+    model.pipe = network.Arc(source=model.out, destination=model.into)
+    assert solved(model, "casadi_ipopt").x.value == approx(3)
+
+
+def test_the_rest_is_refused_by_name():
+    external, unbounded, loose, ordered = (near(1) for _ in range(4))
+    external.curve = pyo.ExternalFunction(lambda x: x)
+    external.fitted = pyo.Constraint(expr=external.curve(external.x) <= 1)
+    unbounded.size = gdp.Disjunction(expr=[[unbounded.x <= 0], [unbounded.x >= 3]])
+    loose.alone = gdp.Disjunct()
+    ordered.y = pyo.Var([1, 2])
+    ordered.one_of = pyo.SOSConstraint(var=ordered.y, sos=1)
+    for model, solver, words in [
+        (decay(), "ipopt", "(change|held) must be discretised"),
+        (external, "ipopt", "fitted uses curve"),
+        (unbounded, "bonmin", "size_disjuncts.* needs bounds on x"),
+        (loose, "bonmin", "Disjunct alone"),
+        (ordered, "bonmin", r"one_of needs bounds on its member y\[1\]"),
+        (near(1, domain=values("a", "b")), "bonmin", "domain of x holds"),
+        (near(1, domain=values(1, 4)), "ipopt", "x is a discrete choice"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            pyo.SolverFactory(f"casadi_{solver}").solve(model)
+
+
+def chain(link, length=1200):
+    """Each link leaves x as it is, at least where x is 2."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(1, 3), initialize=2.5)
+    model.links = pyo.Expression(range(length), rule=lambda m, k: link(m, m.links[k - 1]) if k else m.x)
+    model.least = pyo.Constraint(expr=model.links[length - 1] >= 2)
+    model.cost = pyo.Objective(expr=model.x)
+    return model
+
+
+LINKS = {
+    "once": lambda m, last: 0.5 * last + 0.5 * m.x,
+    "twice": lambda m, last: 0.5 * last + 0.25 * last + 0.25 * m.x,
+    "curved": lambda m, last: pyo.sqrt(last * m.x),
+}
+
+
+@pytest.mark.parametrize("link, name", [("once", "highs"), ("twice", "ipopt"), ("curved", "ipopt"), ("curved", "scip")])
+def test_a_long_chain_of_expressions(link, name):
+    program, solver = Program.of(chain(LINKS[link], 400)), SOLVERS[name]
+    numbers = program.numbers(np.empty((1, 0)))
+    [outcome] = solver.open(program).solve(numbers, 20, {**solver.attempts[0], **solver.quiet})
+    assert outcome.point == approx([2], rel=1e-5)
+    assert program.row_values(numbers) == approx(2.5)
+    assert Curvature(program.evaluator(numbers.parameters), lambda _: True)(program.bodies[0]).affine == (
+        link != "curved"
+    )
+
+
+def test_a_long_chain_is_copied_and_sent_to_a_new_interpreter(monkeypatch):
+    monkeypatch.setattr(isolation, "CAN_FORK", False)
+    model = near(5, domain=values(1, 4, 9))
+    last = model.x
+    for _ in range(1200):
+        last = 0.5 * last + 0.5 * model.x
+    model.most = pyo.Constraint(expr=last <= 3)
+    assert solved(model).x.value == 1
+
+
+def test_powers_at_zero():
+    model = pyo.ConcreteModel()
+    model.power = pyo.Param(range(5), initialize=dict(enumerate([0, 1, 2, 2.5, 4])), mutable=True)
+    model.x = pyo.Var(range(5), initialize=0)
+    model.cost = pyo.Objective(expr=sum(x ** model.power[k] + (x - 1) ** 2 for k, x in model.x.items()))
+    solved(model, "casadi_ipopt")
+    for k, x in model.x.items():
+        power = model.power[k].value
+        assert power * x.value ** (power - 1) + 2 * (x.value - 1) == approx(0, abs=1e-6)
+
+
+MINDTPY = """eight_process_problem minlp_simple minlp2_simple minlp3_simple minlp4_simple minlp5_simple from_proposal
+constraint_qualification_example online_doc_example feasibility_pump1 feasibility_pump2"""
+
+
+@pytest.mark.parametrize("name", MINDTPY.split())
+def test_mindtpy_s_convex_models(name):
+    module = import_module(f"pyomo.contrib.mindtpy.tests.{name}")
+    [build] = [own for own in vars(module).values() if isinstance(own, type) and own.__module__ == module.__name__]
+    model = solved(build(convex=True) if name == "eight_process_problem" else build())
+    [objective] = model.component_data_objects(pyo.Objective, active=True)
+    assert pyo.value(objective) == approx(model.optimal_value, rel=1e-4, abs=1e-3)
