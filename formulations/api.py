@@ -27,6 +27,7 @@ from formulations.reports import files, pages, terminal, views
 from formulations.solving.options import Options
 from formulations.solving.pipeline import solve_problem
 from formulations.solving.pyomo_model import build_whole
+from formulations.solving.stopping import Stopped
 
 Report.presenter = Presenter(terminal.as_text, pages.as_fragment, views.picture, files.save)
 Extend = Extension | str | os.PathLike[str] | Sequence[Extension | str | os.PathLike[str]] | None
@@ -71,8 +72,10 @@ def solve(
     *,
     formulation: str | None = None,
     solver: str = "auto",
+    strategy: str = "auto",
     extend: Extend = None,
     time_limit: float | None = None,
+    gap: float | None = None,
     solver_options: Mapping[str, Any] | None = None,
     relax: bool = False,
     cold_start: bool = False,
@@ -88,13 +91,19 @@ def solve(
     `time_limit` is for the whole solve; without it, each call of a solver may take 60 s. `relax` drops
     integrality, `cold_start` keeps the closed form from the solver, and `log` keeps its output in
     `Result.log`. Independent products run on `workers` local processes, or on a standard `executor`.
+    A plan is optimal within `gap` of a bound. After Ctrl-C, the best plan so far is returned as `interrupted`.
     """
     options = {
         **{"formulation": formulation, "solver": solver, "extend": extend, "time_limit": time_limit},
         **{"solver_options": solver_options, "relax": relax, "cold_start": cold_start, "log": log},
-        **{"workers": workers, "executor": executor, "progress": progress},
+        **{"workers": workers, "executor": executor, "progress": progress, "strategy": strategy, "gap": gap},
     }
-    return solve_problem(*_prepare(problem, {**options, **changes}))
+    try:
+        return solve_problem(*_prepare(problem, {**options, **changes}))
+    except Stopped as stopped:
+        if stopped.result is None:
+            raise
+        return stopped.result
 
 
 def build(

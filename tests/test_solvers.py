@@ -103,9 +103,11 @@ def test_unsuitable_solvers_are_refused():
 @on_linux
 def test_a_hanging_solver_is_stopped(monkeypatch):
     monkeypatch.setattr(Bundled, "solve", lambda *_: (print("still going", flush=True), time.sleep(600)))
-    result = formulations.solve("tomar", time_limit=0.5, log=True)
+    result = formulations.solve("tomar", solver="ipopt", time_limit=0.5, log=True)
     assert (result.status, result.exit_code) == ("failed", 4)
     assert "time limit" in result.message and "still going" in result.log
+    rescued = checked("tomar", time_limit=0.5)
+    assert rescued.solver == "closed-form" and any("time limit" in warning for warning in rescued.warnings)
     assert not [child for child in psutil.Process().children() if "tracker" not in " ".join(child.cmdline())]
 
 

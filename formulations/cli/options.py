@@ -60,6 +60,8 @@ solving = _together(
         metavar="NAME",
         help="auto (the default), ipopt, bonmin, scip, highs, closed-form, or any that Pyomo knows.",
     ),
+    click.option("--strategy", metavar="NAME", help="auto (the default), or one such as decomposition."),
+    click.option("--gap", type=float, metavar="SHARE", help="How near a bound counts as optimal; 1e-6 by default."),
     click.option(
         "--time-limit",
         type=float,

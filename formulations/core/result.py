@@ -77,6 +77,7 @@ class Result(Report):
     seconds: float = 0.0
     log: str = ""
     strategy: str = ""
+    interrupted: bool = False
     solution: Solution = Solution()
     kind = "solve"
 
@@ -94,7 +95,9 @@ class Result(Report):
 
     @property
     def exit_code(self) -> int:
-        """0 for a checked plan, 3 if there is none, and 4 if the solver failed or a check disagrees."""
+        """0 for a checked plan, 3 if there is none, 4 if the solver failed or a check disagrees."""
+        if self.interrupted:
+            return 130
         if self.status in ("infeasible", "unbounded"):
             return 3
         disagrees = any(check["status"] == "disagrees" for check in self.checks.values())
@@ -173,6 +176,7 @@ class Result(Report):
         return {
             "schema": SCHEMA,
             **{key: plain(getattr(self, key)) for key in (*head, "values")},
+            **({"interrupted": True} if self.interrupted else {}),
             "time_unit": self.problem.time_unit,
             "products": self._product_rows(),
             **plain(self.solution.tables),

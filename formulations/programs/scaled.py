@@ -95,6 +95,12 @@ class Scaled:
         typical = np.exp(np.log(np.where(usable, costs, 1.0)).sum(axis=1) / np.maximum(usable.sum(axis=1), 1))
         return replace(moved, row_size=self.program.row_sizes(moved), objective_size=typical)
 
+    def traded(self, numbers: Numbers) -> Array:
+        """Per instance, the costs that are traded off. Gaps are shares of them."""
+        terms = [self.built.per_product(name) for name in self.built.recipe.model.objective.traded]
+        evaluate = self.program.evaluator(numbers.parameters, numbers.point)
+        return np.abs(np.sum([table(evaluate, own, (len(numbers),)) for own in terms], axis=0)).sum(axis=1)
+
     @cached_property
     def curvature(self) -> Curvature:
         signs = dict(zip(map(id, self.program.variables), self.start.lower.min(axis=0) >= 0, strict=True))
@@ -102,7 +108,9 @@ class Scaled:
 
     @cached_property
     def is_linear(self) -> bool:
-        return all(self.curvature(body).affine for body in (self.program.objective, *self.program.bodies))
+        # One product's setup term settles most cases, and spares a walk through all the products.
+        bodies = (*(terms[0] for terms in self.cost_terms), self.program.objective, *self.program.bodies)
+        return all(self.curvature(body).affine for body in bodies)
 
     @cached_property
     def has_curved_limits(self) -> bool:

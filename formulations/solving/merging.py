@@ -81,7 +81,8 @@ class Merger:
         return np.full(len(self.first), 0.0 if name == SURPLUS.name else np.nan)
 
     def _failure(self, products: Array, part: _Part) -> Failure:
-        solver, outcome, diagnosis = part.answers.solver, part.outcome, part.answers.diagnoses.get(part.instance)
+        solver = "the solver" if part.answers.solver == "auto" else part.answers.solver
+        outcome, diagnosis = part.outcome, part.answers.diagnoses.get(part.instance)
         if diagnosis and diagnosis.proof:
             # A program that serves many products knows them all by the first one's name.
             name = self.case.problem.names[self.case.active[products[0]]] if len(products) == 1 else None
@@ -150,7 +151,7 @@ class Merger:
             if leader not in parts
         ]
         strategy, solver = (
-            "+".join(sorted({getattr(part.answers, key) for part in self.parts.values()}))
+            "+".join(sorted({getattr(part.answers, key) for part in self.parts.values()} - {"", "auto"}))
             for key in ("strategy", "solver")
         )
         planned, statistics, log = (
@@ -158,6 +159,7 @@ class Merger:
             self._statistics(),
             "".join(self.logs),
         )
+        solver = solver or self.case.options.solver
         if not parts:
             return Found(self.case, strategy, solver, planned, failures, statistics=statistics, log=log)
         first, claims = next(iter(parts.values())), self._claims(planned, parts)

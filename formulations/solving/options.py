@@ -8,10 +8,11 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
-from formulations.core.errors import InputError
+from formulations.core.errors import InputError, suggest
 from formulations.programs.recipes import Extension
 
-CLOSED_FORM, ONE_PROGRAM, SEARCH = STRATEGIES = ("closed-form", "one-program", "search")
+CLOSED_FORM, ONE_PROGRAM, DECOMPOSITION, SEARCH = "closed-form", "one-program", "decomposition", "search"
+STRATEGIES = (CLOSED_FORM, ONE_PROGRAM, DECOMPOSITION, SEARCH)
 USUAL_GAP = 1e-6
 
 
@@ -21,6 +22,7 @@ class Options:
 
     formulation: str | None = None
     solver: str = "auto"
+    strategy: str = "auto"
     extend: tuple[Extension, ...] = ()
     time_limit: float | None = None
     solver_options: Mapping[str, Any] = field(default_factory=dict)
@@ -33,8 +35,22 @@ class Options:
     gap: float = USUAL_GAP
     explain: bool = True
 
+    @property
+    def aim(self) -> float:
+        """The gap at which a search stops. The usual one is beaten tenfold, since a flat objective hides the plan."""
+        return self.gap * (0.1 if self.gap == USUAL_GAP else 0.9)
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the user has left the choice of a solver to us."""
+        return self.solver == self.strategy == "auto" and not self.solver_options
+
     def __post_init__(self) -> None:
         if self.time_limit is not None and not 0 < self.time_limit < math.inf:
             raise InputError(f"the time limit must be a number of seconds above 0, not {self.time_limit}")
+        if not 0 <= self.gap < 1:
+            raise InputError(f"the gap must be a share from 0 to below 1, such as 1e-4, not {self.gap}")
+        if self.strategy not in ("auto", *STRATEGIES):
+            raise InputError(f"unknown strategy {self.strategy!r}{suggest(self.strategy, ('auto', *STRATEGIES))}")
         if self.workers is not None and self.workers < 1:
             raise InputError(f"workers must be 1 or more, not {self.workers}")

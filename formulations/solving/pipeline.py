@@ -14,16 +14,22 @@ from formulations.solvers.isolation import Clock
 from formulations.solving.options import Options
 from formulations.solving.preparation import Case
 from formulations.solving.results import make_result
+from formulations.solving.stopping import Stopped
 from formulations.solving.strategies.choice import find_plans
 
 
 @np.errstate(all="ignore")
 def solve_problem(problem: Problem, options: Options) -> Result:
     started, clock = time.perf_counter(), Clock.start(options.time_limit)
-    [found] = find_plans([Case.of(problem, options)], clock)
+    try:
+        [found] = find_plans([Case.of(problem, options)], clock)
+    except Stopped as stopped:
+        if not len(stopped.found[0].planned):
+            raise
+        raise Stopped(stopped.found, replace(make_result(stopped.found[0], started), interrupted=True)) from None
     free_objective = None
     if problem.fixed and len(found.planned) == len(problem.names) and not options.cold_start:
-        [free] = solve_problems([replace(problem, fixed={})], replace(options, solver="auto"), clock)
+        [free] = solve_problems([replace(problem, fixed={})], replace(options, solver="auto", strategy="auto"), clock)
         free_objective = free.objective if free.ok else None
     return make_result(found, started, free_objective=free_objective)
 

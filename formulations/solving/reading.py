@@ -41,6 +41,7 @@ class Answers:
     keeps_bound: bool = True
     statistics: dict[str, Any] = field(default_factory=dict)
     log: str = ""
+    interrupted: bool = False
 
 
 def read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evaluator]:

@@ -12,12 +12,12 @@ from formulations.core.errors import Unsuitable
 from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
 from formulations.programs.flat import Numbers, table
 from formulations.programs.scaled import Scaled
-from formulations.solvers.isolation import Clock, isolated
+from formulations.solvers.isolation import Call, Clock, Interrupted, isolated
 from formulations.solvers.outcome import Outcome, has_plan
 from formulations.solvers.table import Solver, find_solver
 from formulations.solving.batching import Job
 from formulations.solving.diagnosis import Diagnosis, diagnose
-from formulations.solving.options import ONE_PROGRAM
+from formulations.solving.options import ONE_PROGRAM, USUAL_GAP, Options
 from formulations.solving.reading import Answers, read_back, read_limits
 from formulations.solving.strategies.solver_runs import SolverRuns
 
@@ -28,7 +28,8 @@ BRANCHING_TOLERANCE = 1e-8
 
 def choose_solver(name: str, scaled: Scaled) -> Solver:
     whole = scaled.program.integers() & (scaled.start.lower < scaled.start.upper).any(axis=0)
-    solver = find_solver(name if name != "auto" else "bonmin" if whole.any() else "ipopt")
+    usual = "highs" if name == "auto" and scaled.is_linear else "bonmin" if whole.any() else "ipopt"
+    solver = find_solver(usual if name == "auto" else name)
     if whole.any() and not solver.integers:
         variable = scaled.program.variables[int(whole.argmax())].parent_component().local_name
         raise Unsuitable(
@@ -44,11 +45,14 @@ def choose_solver(name: str, scaled: Scaled) -> Solver:
 def solve_as_one_program(job: Job, scaled: Scaled) -> Answers:
     options, solver = job.options, choose_solver(job.options.solver, scaled)
     runs = SolverRuns(scaled, solver, job.warm, options.log, dict(options.solver_options), job.targets)
+    runs.gap_options = _gap_options(scaled, solver, options)
     runs.shares_time = solver.is_global and job.clock.deadline is not None
-    outcomes, log = _run_isolated(runs, job.clock)
-    answers = Answers(ONE_PROGRAM, solver.name, outcomes, keeps_bound=scaled.keeps_bound, log=log)
+    outcomes, log, interrupted = _run_isolated(runs, job.clock)
+    answers = Answers(
+        ONE_PROGRAM, solver.name, outcomes, keeps_bound=scaled.keeps_bound, log=log, interrupted=interrupted
+    )
     numbers, row_values, evaluate = read_back(scaled, answers)
-    if options.explain and _diagnose_failures(runs, answers, job.clock):
+    if options.explain and not interrupted and _diagnose_failures(runs, answers, job.clock):
         numbers, row_values, evaluate = read_back(scaled, answers)
     read_limits(scaled, answers, numbers, row_values, evaluate)
     answers.statistics["is_global"] = solver.is_global
@@ -66,6 +70,15 @@ def solve_as_one_program(job: Job, scaled: Scaled) -> Answers:
         is_built_in = scaled.built.recipe.model.is_built_in
         answers.proof = "the program is convex" + ", on its author's word (convex=True)" * (not is_built_in)
     return answers
+
+
+def _gap_options(scaled: Scaled, solver: Solver, options: Options) -> dict[str, float]:
+    """A gap that the user allows, in the scaled objective, for a solver that proves its bound."""
+    name = {"scip": "limits/absgap", "highs": "mip_abs_gap"}.get(solver.name)
+    if not name or options.gap == USUAL_GAP:
+        return {}
+    # The costs that are traded off may fall from the start to the optimum, and the gap is a share of them.
+    return {name: float(np.min(options.aim / 2 * scaled.traded(scaled.start) / scaled.start.objective_size))}
 
 
 def _converges_to_optimum(runs: SolverRuns) -> bool:
@@ -89,15 +102,22 @@ def _duality_gap(outcome: Outcome, numbers: Numbers, instance: int, row_values: 
     return gap
 
 
-def _run_isolated(runs: SolverRuns, clock: Clock) -> tuple[list[Outcome], str]:
+def _run_isolated(runs: SolverRuns, clock: Clock) -> tuple[list[Outcome], str, bool]:
+    """The outcomes, the log, and whether Ctrl-C came."""
     count, solver = len(runs.scaled.start), runs.solver
     height = max(1, min(solver.stack, 5000 // max(len(runs.scaled.program.variables), 1)))
     stacks = [np.arange(start, min(start + height, count)) for start in range(0, count, height)]
     outcomes: dict[int, Outcome] = {}
-    logs = []
-    while stacks:
+    logs, interrupted = [], False
+    while stacks and not interrupted:
         again: list[Array] = []
-        for stack, call in zip(stacks, list(isolated(runs, stacks, clock)), strict=True):
+        calls: list[Call] = []
+        try:
+            for call in isolated(runs, stacks, clock):
+                calls.append(call)
+        except Interrupted as stop:
+            calls, interrupted = [*calls, stop.call], True
+        for stack, call in zip(stacks, calls, strict=False):
             logs.append(call.log if call.fault or runs.verbose else "")
             if not call.fault:
                 # Bonmin tells its count of nodes only in its log.
@@ -114,7 +134,8 @@ def _run_isolated(runs: SolverRuns, clock: Clock) -> tuple[list[Outcome], str]:
                 lost = "limit" if call.timed_out else "failed"
                 outcomes.update({instance: Outcome(lost, call.fault) for instance in stack.tolist()})  # type: ignore[arg-type]
         stacks = again
-    return [outcomes[instance] for instance in range(count)], "".join(logs)
+    unfinished = Outcome("limit", "was interrupted")
+    return [outcomes.get(instance, unfinished) for instance in range(count)], "".join(logs), interrupted
 
 
 def _diagnose_failures(runs: SolverRuns, answers: Answers, clock: Clock) -> bool:

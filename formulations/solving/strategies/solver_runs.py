@@ -13,6 +13,7 @@ from formulations.core.data import Array
 from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
 from formulations.programs.flat import Numbers, table
 from formulations.programs.scaled import Scaled
+from formulations.solvers.isolation import stop_requested
 from formulations.solvers.outcome import Backend, Outcome
 from formulations.solvers.table import SOLVERS, Solver, find_solver
 
@@ -36,6 +37,7 @@ class SolverRuns:
     targets: Array | None = None
     skipped: dict[int, int] = field(default_factory=dict)
     shares_time: bool = False
+    gap_options: dict[str, float] = field(default_factory=dict)
     _deadline: float = 0.0
     _skip: int = 0
 
@@ -67,7 +69,7 @@ class SolverRuns:
         return max(share * (self._deadline - time.time()), 1e-3)
 
     def _settings(self, solver: Solver) -> list[dict[str, Any]]:
-        own = self.own_options if solver is self.solver else {}
+        own = self.gap_options | self.own_options if solver is self.solver else {}
         attempts: list[Any] = (
             [{**solver.attempts[0], **solver.warm}] if solver.warm and (self.warm or solver is not self.solver) else []
         )
@@ -121,7 +123,7 @@ class SolverRuns:
         """Try the remaining options on one instance, and keep the best outcome."""
         found: list[tuple[float, Outcome]] = []
         for turn, options in enumerate(self._settings(self.solver)):
-            if turn and self._left() < 0.01:
+            if turn and (self._left() < 0.01 or stop_requested()):
                 break
             outcome = self.backend.solve(numbers, self._left(), options)[0] if turn else first
             outcome = self._finish(numbers, instance, outcome, options)
