@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
 from formulations.core.data import Array, Columns, Data
 from formulations.core.errors import InputError, suggest
-from formulations.core.parameters import CARRYING_RATE, COMMON_PARAMETERS, Parameter
+from formulations.core.parameters import CARRYING_RATE, COMMON_PARAMETERS, LOT_LIMITS, MACHINE, Parameter
 from formulations.core.stock import Cycle
 
 if TYPE_CHECKING:
@@ -249,7 +249,9 @@ class Model:
 
     The first formulation is the default. `prepare` derives columns from the data, such as moments, and
     `advise` gives (product, warning) pairs. A model with a `search(p, formulation, sequence, trials)` proposes
-    its own programs and returns values to report; its closed form is only a bound.
+    its own programs and returns values to report; its closed form is only a bound. Where `lots_vary` from run to
+    run, the programs themselves see to min_lot, max_lot and lot_multiple. A model that `shares_machine` is written
+    for one machine; core/machines.py makes a model of several from it, which keeps it as `one_machine`.
     """
 
     name: str
@@ -262,6 +264,8 @@ class Model:
     published_fault: str = ""
     assumptions: tuple[Assumption, ...] = ()
     shares_machine: bool = False
+    lots_vary: bool = False
+    one_machine: Model | None = None
     prepare: Callable[[Data], Columns] = _nothing
     numerics: Numerics = Numerics()
     closed_form: ClosedForm | None = None
@@ -276,7 +280,20 @@ class Model:
         declared = {parameter.name: parameter for parameter in (*self.own_parameters, *COMMON_PARAMETERS)}
         if {"unit_cost", "holding_cost"} <= declared.keys():
             declared[CARRYING_RATE.name] = CARRYING_RATE
-        return declared
+        # A user's own model may mean something else by these names.
+        taken = {*declared, *self.quantities, *self.terms, *self.outputs.constraints}
+        shared = (*LOT_LIMITS, MACHINE) if self.shares_machine else LOT_LIMITS
+        return declared | {parameter.name: parameter for parameter in shared if parameter.name not in taken}
+
+    def has(self, parameter: Parameter) -> bool:
+        """Whether the model takes this shared declaration, and not one of its own by that name."""
+        own = self.parameters.get(parameter.name)
+        return own is not None and own.meaning == parameter.meaning
+
+    def lot_rules(self, data: Data) -> dict[str, Array]:
+        """Which products get a row for lot_multiple, min_lot and max_lot, on top of the model's own program."""
+        rules = (*COMMON_PARAMETERS, *LOT_LIMITS) if not self.lots_vary else ()
+        return {rule.name: data.columns[rule.name] != rule.default for rule in rules if self.has(rule)}
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:

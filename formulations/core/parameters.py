@@ -77,6 +77,15 @@ COMMON_PARAMETERS = (
         default=0.0, absent="any size", decidable=False,
     ),
 )  # fmt: skip
+LOT_LIMITS = (
+    Parameter("min_lot", "", "Fewest units that a run may start", "units", default=0.0, decidable=False),
+    Parameter("max_lot", "", "Most units that a run may start", "units", default=math.inf,
+              allowed=POSITIVE_OR_UNLIMITED, absent="no limit", decidable=False),
+)  # fmt: skip
+MACHINE = Parameter(
+    "machine", "", "The machine that makes the product. Each has its own capacity", "",
+    default=math.nan, absent="one machine", decidable=False, parse=lambda text: " ".join(text.split()) or None,
+)  # fmt: skip
 CARRYING_RATE = Parameter(
     "carrying_rate", "", "Holding cost as a share of unit_cost, in place of holding_cost", "1/time",
     default=math.nan, absent="not used", decidable=False,

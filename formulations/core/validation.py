@@ -11,7 +11,7 @@ import numpy as np
 from formulations.core.data import Array, Data
 from formulations.core.distributions import Distribution, simplest
 from formulations.core.model import Model
-from formulations.core.parameters import Parameter
+from formulations.core.parameters import LOT_LIMITS, MACHINE, Parameter
 
 LISTED_PRODUCTS = 10
 Locate = Callable[[str, int], str]
@@ -50,6 +50,13 @@ def complete(
         columns[name] = checker.parsed(parameter, column) if parameter.parse else checker.filled(parameter, column)
         if parameter.by_period:
             columns[name] = np.broadcast_to(np.transpose(columns[name]), (periods, len(names))).T
+    if all(map(model.has, LOT_LIMITS)) and given.keys() & {"min_lot", "max_lot"}:
+        checker.lot_limits(
+            *(np.broadcast_to(columns[name], len(names)) for name in ("min_lot", "max_lot", "lot_multiple"))
+        )
+    if model.has(MACHINE) and "machine" in given:
+        blank = np.equal(columns["machine"], None)  # type: ignore[call-overload]
+        checker.report("machine", blank & ~blank.all(), lambda _: "is missing, while other products name theirs")
     return Data(columns, len(names), variant, own), checker.faults
 
 
@@ -90,6 +97,16 @@ class _Checker:
         self.report("carrying_rate", carried & ~np.isnan(holding), lambda _: "contradicts holding_cost; give one")
         self.report("carrying_rate", carried & (unit_cost == 0), lambda _: "needs a unit_cost above 0")
         return np.where(carried, np.abs(rate * unit_cost), holding)
+
+    def lot_limits(self, least: Array, most: Array, pack: Array) -> None:
+        crossed = (least > most) & (most > 0)
+        self.report("min_lot", crossed, lambda j: f"{least[j]:.10g} is above its max_lot, {most[j]:.10g}")
+        fewest = pack * np.maximum(np.ceil(least / np.where(pack > 0, pack, 1) - 1e-9), 1)
+        self.report(
+            "max_lot",
+            ~crossed & (most > 0) & (fewest > most * (1 + 1e-9)),
+            lambda j: f"{most[j]:.10g} is below the smallest lot of whole packs that is allowed, {fewest[j]:.10g}",
+        )
 
     def split_distributions(self, parameter: Parameter, column: Array | None) -> tuple[Array | None, Array]:
         distributions = np.full(len(self.names), None, dtype=object)

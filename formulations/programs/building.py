@@ -12,6 +12,7 @@ from pyomo.core.expr.numvalue import is_potentially_variable
 from formulations.core.errors import InputError
 from formulations.core.expressions import Relation
 from formulations.core.model import Hint
+from formulations.core.parameters import LOT_LIMITS, MACHINE
 from formulations.programs.flat import variables_in
 from formulations.programs.kinks import EITHER, LARGE, SMALL, Expression, Smoother
 from formulations.programs.limits import translate_limit
@@ -97,6 +98,7 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     _add_own_columns(built)
     _keep_assumptions(built)
     _pack(built)
+    _limit_lots(built)
     _fix(built)
     for limit in recipe.limits:
         for product, body in translate_limit(limit, recipe.names, built.lookup, built.smoother):
@@ -104,11 +106,24 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     return built
 
 
+def _unused_columns(recipe: Recipe) -> set[str]:
+    """These get no Param unless they are given, so a user's program may have components of their names."""
+    model, data = recipe.model, recipe.tables.data
+    unused = {name for name, is_ruled in model.lot_rules(data).items() if not is_ruled.any()} - {"lot_multiple"}
+    if model.has(MACHINE) and data.machine[0] is None:
+        unused.add(MACHINE.name)
+    return unused.difference(*(limit.used for limit in recipe.limits))
+
+
 def _add_data(built: Built) -> None:
     """A Param for each column, and a Var for each that is decided."""
     block, (data, _, _, low, high) = built.block, built.recipe.tables
     built.parameters.add("published", np.broadcast_to(data.published, data.count), plant_wide=True)
+    unused = _unused_columns(built.recipe)
+    built.public_names -= unused
     for name, column in data.columns.items():
+        if name in unused:
+            continue
         parameter = built.recipe.model.parameters.get(name)
         plant_wide = bool(parameter and parameter.plant_wide)
         if name not in low.columns or np.isnan(low.columns[name]).all():
@@ -194,6 +209,17 @@ def _pack(built: Built) -> None:
     for j in packed:
         body = built.lookup("lot_size", j) - built.lookup("lot_multiple", j) * block.packs[j]
         built.add_row("lot_multiple", j, body, "==")
+
+
+def _limit_lots(built: Built) -> None:
+    model, names = built.recipe.model, built.recipe.names
+    rules = model.lot_rules(built.recipe.tables.data)
+    for limit, relation in zip(LOT_LIMITS, (">=", "<="), strict=True):
+        for position in np.flatnonzero(rules.get(limit.name, [])[: len(names)]).tolist():
+            if "lot_size" not in model.quantities:
+                raise InputError(f"{limit.name} needs a lot_size, and the program of {model.name} has none")
+            body = built.lookup("lot_size", names[position]) - built.lookup(limit.name, names[position])
+            built.add_row(limit.name, names[position], body, relation)  # type: ignore[arg-type]
 
 
 def _fix(built: Built) -> None:

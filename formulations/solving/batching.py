@@ -43,7 +43,7 @@ class Job:
 def _parts_by_structure(case: Case, tables: Tables) -> Iterator[tuple[Any, Array]]:
     """(what makes their program the same, product positions) for each set of like parts."""
     problem, model, data = case.problem, case.problem.model, tables.data
-    marks = [data.columns[name] for name in (*model.numerics.switches, "has_packs")]
+    marks = [*(data.columns[name] for name in (*model.numerics.switches, "has_packs")), *model.lot_rules(data).values()]
     marks += [np.isnan(column) for table in (tables.fixed, tables.low) for column in table.columns.values()]
     signature = np.array(marks, dtype=float).T
     labels = case.partition.labels[case.active]

@@ -47,8 +47,8 @@ class Partition:
             marked[self.named_by(limit) if limit.products and not limit.per_product else slice(None)] = True
         for values in problem.fixed.values():
             marked |= ~np.isnan(values)
-        if problem.has_packs:
-            marked |= problem.data.lot_multiple > 0
+        for is_ruled in problem.model.lot_rules(problem.data).values():
+            marked |= is_ruled
         return self._spread(marked)
 
     @cached_property

@@ -138,4 +138,5 @@ class Case:
         fixed = {name: values[self.active] for name, values in problem.fixed.items()}
         low, high = ({name: bounds[side] for name, bounds in ranges.items()} for side in (0, 1))
         additions = (Data(own, data.count, data.variant) for own in (fixed, low, high))
-        return Tables(data.with_columns({**columns, "has_packs": data.lot_multiple > 0}), outlook.start, *additions)
+        columns["has_packs"] = problem.model.lot_rules(data).get("lot_multiple", False)
+        return Tables(data.with_columns(columns), outlook.start, *additions)

@@ -15,9 +15,10 @@ def solve_by_closed_form(case: Case) -> Found:
     problem, model, plan = case.problem, case.problem.model, case.reference
     if model.search or not model.closed_form:
         raise InputError(f"{model.name} has no closed form; use --solver auto")
-    if problem.is_extended or case.options.extend:
+    if case.partition.is_extended.any():
         raise InputError(
-            "the closed form knows no constraints, fixes, decided parameters, packs or extensions; use --solver auto"
+            "the closed form knows no constraints, fixes, decided parameters, packs, lot limits or extensions; "
+            "use --solver auto"
         )
     if not len(case.active):
         return Found(case, CLOSED_FORM, CLOSED_FORM)
