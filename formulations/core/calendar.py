@@ -15,3 +15,4 @@ class WorkingTime:
     hours_per_time_unit: float | None
     day_start: datetime.time = datetime.time()
     holidays: tuple[datetime.date, ...] = ()
+    hours_per_year: float = 8760.0

@@ -74,7 +74,8 @@ class Problem:
             columns["defect_fraction"] = [str(random) if random else mean for random, mean in pairs]
         for name, parameter in self.model.parameters.items():
             if parameter.by_period:
-                columns[name] = columns[name].tolist() if np.ndim(self.given.get(name)) == 2 else columns[name][:, 0]
+                varies = np.ndim(self.given.get(name, 0)) == 2 or np.ptp(columns[name], axis=1).max() > 0
+                columns[name] = columns[name].tolist() if varies else columns[name][:, 0]
             elif parameter.parse:
                 columns[name] = self.given.get(name, np.nan)
         columns.pop("changeovers", None)

@@ -73,5 +73,6 @@ def read_dates(document: Mapping[str, Any], converter: Converter, faults: list[s
         converter.hours(converter.time_unit) if converter.time_unit else None,
         read("[calendar] day_start", _time_of_day, document["calendar"].get("day_start", "0:00")),
         tuple(sorted({day.date() for day in holidays if day})),
+        converter.hours("year"),
     )
     return settings

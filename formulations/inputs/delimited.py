@@ -20,8 +20,8 @@ def _rows(text: str, separator: str, source: str | None) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
-        for cells in reader:
-            cells = list(map(str.strip, cells))
+        for row in reader:
+            cells = tuple(map(str.strip, row))  # which, unlike lists, the garbage collector soon passes over
             # A quote that is never closed swallows the rows below it into one cell.
             if (
                 source

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, zip_longest
+from operator import itemgetter
 from typing import Any
 
 from formulations.core.errors import InputError
@@ -174,7 +175,7 @@ class _Header:
 
 def _refuse_misaligned(sheet: Sheet, body: Sequence[Row], width: int) -> None:
     """A separator inside an unquoted cell shifts all the cells after it."""
-    lengths = {len(cells) for _, cells in body}
+    lengths = set(map(len, map(itemgetter(1), body)))
     if not sheet.separator or sheet.turned or lengths <= {width}:
         return
     is_ragged = len(lengths) > 1 and sheet.separator == ","
@@ -197,7 +198,7 @@ def find_table(sheet: Sheet, headers: Headers, notes: list[str]) -> Table:
         required = [name for name, parameter in headers.model.parameters.items() if parameter.default is None]
         cause = f"no row names the columns; {headers.model.name} needs {', '.join(required)}" if rows else "is empty"
         raise InputError(f"{sheet.source}: {cause}" + ". Name a column with --column NAME=HEADER" * bool(rows))
-    width = max(len(cells) for _, cells in rows)
+    width = max(map(len, map(itemgetter(1), rows)))
     refuse_too_many(sheet.source, len(rows) - start - 1, width)
     header, end = _Header(sheet, rows[start], width, headers, notes), start + 1
     while end < min(len(rows), start + 5) and (is_rule(rows[end][1]) or header.take_row_below(rows[end])):

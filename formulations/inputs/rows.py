@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +23,10 @@ MAYBE_TOTALS = re.compile(
     r"\b((sub)?totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|ergebnis|result|average|mean)\b|^all\b|^[*Σ]+$",
     re.I,
 )
+STRONG_HINT = re.compile(r"\b(sub)?totals?\W*$", re.IGNORECASE)
 FRAME, NOTE, TOTAL, NO_DEMAND = "a frame or a repeated header", "a note or a heading", "a total", "no demand"
 # Up to this many rows, every one is tested for being the sum of its neighbours.
-FEW_ROWS = 2000
+FEW_ROWS, MOST_SUSPECTS, LONGEST_GROUP = 300, 20_000, 5000
 
 
 def _name_columns(table: Table) -> list[Column]:
@@ -93,13 +96,39 @@ def _labelled_totals(table: Table, numeric: Sequence[Column]) -> Iterator[tuple[
             yield from ((at, column) for at, text in enumerate(texts) if MAYBE_TOTALS.search(text))
 
 
-def _summed(values: Array, at: int, totals: Array, tolerance: float) -> Iterator[Array]:
-    """The runs of products just above or just below a row whose first column it adds up."""
-    for side in (np.arange(at - 1, -1, -1), np.arange(at + 1, len(values))):
-        rows = side[~totals[side]]
-        matches = np.abs(np.cumsum(np.nan_to_num(values[rows])) - values[at]) <= tolerance * values[at]
-        if values[at] > 0 and matches.any():
-            yield rows[: matches.argmax() + 1]
+class Sum(NamedTuple):
+    """A row whose demand is that of some `products` together. `exact_columns` is 0 unless all its numbers are."""
+
+    row: int
+    products: int
+    is_below: bool
+    exact_columns: int
+    is_sparse: bool
+
+
+def _sums(
+    table: Table, suspects: Sequence[int], totals: Array, hinted: Collection[int], context: Context
+) -> Iterator[Sum]:
+    """Each suspect row that adds up the products just above or just below it. Rows marked in `totals` are none."""
+
+    @cache
+    def numbers(column: Column) -> Array:
+        values = context.reader(table, column, None, context.converter.aside()).column(column.cells, str)[0]
+        return values if values.dtype != object else np.full(table.count, np.nan)
+
+    numeric = _numeric(table, context)[:6]
+    for at in suspects:
+        first, tolerance = numbers(numeric[0]), 0.005 if at in hinted else 1e-6  # a printed total is rounded
+        reach = table.count if at >= table.count - 10 or at < 10 else LONGEST_GROUP  # a grand total reaches over all
+        for side in (np.arange(at - 1, max(at - reach, 0) - 1, -1), np.arange(at + 1, min(at + reach, table.count))):
+            rows = side[~totals[side]]
+            matches = np.abs(np.cumsum(np.nan_to_num(first[rows], posinf=0)) - first[at]) <= tolerance * first[at]
+            if 0 < first[at] < np.inf and matches.any() and not totals[at]:
+                rows = rows[: matches.argmax() + 1]
+                own = np.array([numbers(column)[at] for column in numeric])
+                adds_up = np.isclose([np.nansum(numbers(column)[rows]) for column in numeric], own, rtol=1e-6)[own > 0]
+                is_sparse = 2 * np.isnan(own).sum() >= len(own) > 1
+                yield Sum(at, len(rows), rows[0] < at, len(adds_up) * bool(adds_up.all()), is_sparse)
 
 
 def skip_totals(table: Table, context: Context, by_name_only: bool = False) -> None:
@@ -107,36 +136,29 @@ def skip_totals(table: Table, context: Context, by_name_only: bool = False) -> N
     numeric, names = _numeric(table, context), _name_columns(table)
     if not table.sheet or not numeric:
         return
-    named = np.logical_or.reduce([filled(column.cells) for column in names]) if names else np.zeros(table.count, bool)
+    named = filled(names[0].cells) if names else np.zeros(table.count, dtype=bool)
     totals, hinted = np.zeros(table.count, dtype=bool), {}
     for at, column in _labelled_totals(table, numeric):
         text = as_text(column.cells[at])
-        lacks_name = bool(names) and (not named[at] or is_empty(names[0].cells[at]))
-        if TOTALS.fullmatch(text) and (column in names[:1] or lacks_name or (not names and column is table.columns[0])):
+        is_label = (column is names[0] or not named[at]) if names else column is table.columns[0]
+        if is_label and TOTALS.fullmatch(text):
             totals[at] = True
-        elif column in names or not named[at]:
+        elif is_label or (column in names and STRONG_HINT.search(text)):
             hinted[at] = text
-    unnamed = np.flatnonzero(~filled(names[0].cells)).tolist() if names and named.any() else []
-    suspects = (
-        range(table.count) if table.count <= FEW_ROWS else sorted({*hinted, *unnamed, table.count - 1})[-FEW_ROWS:]
-    )
-    if (table.count <= FEW_ROWS or hinted or unnamed or not names) and not by_name_only:
-        readers = ((context.reader(table, own, None, context.converter.aside()), own) for own in numeric[:6])
-        columns = [reader.column(own.cells, str)[0] for reader, own in readers]
-        values = np.array([own for own in columns if own.dtype != object] or [np.zeros(table.count)])
-        for at in sorted(suspects, key=lambda at: at not in hinted):
-            for rows in _summed(values[0], at, totals, 0.005 if at in hinted else 1e-6) if not totals[at] else ():
-                own = values[:, at]
-                adds_up = np.isclose(np.nansum(values[:, rows], axis=1), own, rtol=1e-6)[own > 0]
-                is_sparse = 2 * np.isnan(own).sum() >= len(own) > 1
-                if at in hinted:
-                    totals[at] |= len(rows) > 1 or adds_up.all() or not named[at]
-                elif at in unnamed:
-                    totals[at] |= rows[0] < at and (len(rows) > 1 or is_sparse) or adds_up.all()
-                elif adds_up.all() and len(rows) > 1 and (len(adds_up) > 2 or is_sparse):
-                    totals[at] = not names and at == table.count - 1 and len(rows) > 2
-                    hinted[at] = as_text(names[0].cells[at]) if names else table.text(at)
-    for at in [at for at, text in hinted.items() if not totals[at]][:3]:
+    unnamed = set(np.flatnonzero(~named).tolist()) if named.any() else set()
+    others = range(table.count) if table.count <= FEW_ROWS else [table.count - 1] * (not names)
+    suspects = [] if by_name_only else list(dict.fromkeys([*hinted, *sorted(unnamed), *others]))[:MOST_SUSPECTS]
+    for found in _sums(table, suspects, totals, hinted, context):
+        at = found.row
+        if at in hinted:
+            totals[at] = found.products > 1 or found.exact_columns or not named[at]
+        elif at in unnamed:
+            totals[at] = found.exact_columns or (found.is_below and (found.products > 1 or found.is_sparse))
+        elif found.products > 1 and found.exact_columns and (found.exact_columns > 2 or found.is_sparse):
+            # Textbooks have products that are the sum of two others, so this alone seldom settles it.
+            totals[at] = not names and at == table.count - 1 and found.products > 2
+            hinted[at] = as_text(names[0].cells[at]) if names else table.text(at)
+    for at in [at for at in hinted if not totals[at]][:3]:
         context.notes.append(
             f"{table.place(None, at)}: {shown(hinted[at])} may be a total, but is planned as a product."
         )
@@ -144,7 +166,7 @@ def skip_totals(table: Table, context: Context, by_name_only: bool = False) -> N
 
 
 def _texts(column: Column) -> list[str]:
-    return [cell if type(cell) is str else as_text(cell) for cell in column.cells]
+    return list(column.cells) if set(map(type, column.cells)) == {str} else list(map(as_text, column.cells))
 
 
 def read_names(table: Table, context: Context, may_repeat: bool = False) -> None:

@@ -23,9 +23,14 @@ CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1254", "cp1255"),
     *("cp1256", "mac_roman", "cp850"),
 )
-codecs.register_error(
-    "as_cp1252", lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end)
-)  # type: ignore[attr-defined]
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("as_cp1252", _as_cp1252)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

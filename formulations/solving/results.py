@@ -13,6 +13,7 @@ from formulations.core.data import Array, Columns
 from formulations.core.model import Extras, Plan
 from formulations.core.result import STATUSES, Result, Solution
 from formulations.evidence.plans import Solved
+from formulations.evidence.plausibility import absurd_cycles
 from formulations.evidence.status import Baseline, Claims, Verdict, judge, judge_closed_form
 from formulations.solving import assumptions
 from formulations.solving.assumptions import Remarks
@@ -97,6 +98,7 @@ def _warnings(found: Found, solved: Solved | None) -> list[str]:
     assumptions.check(model, solved.data, "warning", warnings, solved.positions)
     advice = model.advise(solved.data, solved.columns) if model.advise else []
     warnings.add([(j if j is None else int(solved.positions[j]), text) for j, text in advice], len(advice))
+    warnings.add(absurd_cycles(found.case.problem, solved), 0)
     return warnings.lines
 
 
