@@ -12,6 +12,7 @@ from formulations.inputs.tables import Column, Role, Table
 from formulations.inputs.units import parse_unit, unit_words
 from formulations.inputs.vocabulary import ADJECTIVES, KINDS
 
+STATED_VALUE = re.compile(r"(\D+?)[\s:=]+([$€£]?\d.*)")
 CLAUSES = re.compile(r"[;,.](?:\s|$)(?<!p\.a\.)(?<!p\.a\. )|\s[-–|]\s")
 
 
@@ -39,34 +40,63 @@ def _lacks(column: Column, word: str, context: Context) -> bool:
     return own.scale == 1 and not own.percent
 
 
+def _apply(word: str, column: Column, context: Context) -> bool:
+    meaning, headers = column.meaning, context.headers
+    unit = f"{meaning.unit} {word}" if word.startswith(("/", "p")) else f"{word} {meaning.unit}"
+    changed = replace(meaning, unit=unit.strip())
+    # `Run rate (pcs/h)` is not in the title's thousands, and a price is seldom in a budget's.
+    counts_itself = parse_unit(word).scale > 1 and (
+        (parse_unit(meaning.unit).powers()["unit"] and meaning.name != headers.demand)
+        or unit_powers(headers.fields[meaning.name].unit)["unit"] < 0
+    )
+    if counts_itself or headers.unit_fault(changed):
+        return False
+    column.meaning = changed
+    return True
+
+
+def _tell_stated_value(place: str, caption: str, table: Table, context: Context) -> None:
+    """`Scrap rate 5%` beside the table."""
+    stated = STATED_VALUE.fullmatch(caption)
+    if not stated or parse_unit(unit_of(stated[2])).unknown:
+        return
+    meaning = context.headers.meaning(stated[1], unit_of(stated[2]))
+    is_given = table.giving(meaning.name) or meaning.name in {*context.stated, *context.forced}
+    if meaning.name in context.headers.model.parameters and not (is_given or meaning.period):
+        option = f'--set "{meaning.name}={stated[2]} {meaning.unit}'.strip() + '"'
+        context.hints[meaning.name] = f"{caption!r} stands outside the table, and is not read. To use it, give {option}"
+        context.notes.append(f"{place}: {context.hints[meaning.name]}.")
+
+
 def apply_captions(table: Table, context: Context) -> None:
     """A word is applied where its subject is plain. Any other that could matter is reported."""
     columns = [column for column in table.having(Role.READ) if column.meaning.known]
+    as_headed = {column: replace(column) for column in columns}
     for row, caption in table.captions[:200]:
         place = table.sheet.place(row) if table.sheet and row else table.source
-        applied: dict[str, None] = {}
-        ignored = []
+        _tell_stated_value(place, caption[:200], table, context)
+        applied, ignored = [], []
         for clause in CLAUSES.split(caption[:500]):
             for word in unit_words(clause):
-                is_applied = False
+                lacking = [column for column in columns if _lacks(as_headed[column], word, context)]
                 # `Monthly demand review` says how often people meet.
-                for column in _subjects(clause, columns, context) if word not in ADJECTIVES else ():
-                    meaning = column.meaning
-                    unit = f"{meaning.unit} {word}" if word.startswith(("/", "p")) else f"{word} {meaning.unit}"
-                    changed = replace(meaning, unit=unit.strip())
-                    # `Run rate (pcs/h)` is not in the title's thousands, and a price is seldom in a budget's.
-                    counts_itself = parse_unit(word).scale > 1 and (
-                        (parse_unit(meaning.unit).powers()["unit"] and meaning.name != context.headers.demand)
-                        or unit_powers(context.headers.fields[meaning.name].unit)["unit"] < 0
+                subjects = [
+                    own for own in _subjects(clause, columns, context) if own in lacking and word not in ADJECTIVES
+                ]
+                if subjects and table.rows[0] < row < table.rows[-1]:
+                    context.faults.append(
+                        f"{place}: {caption[:120]!r} changes a unit part of the way down; "
+                        "give all rows one unit, or write it into their cells"
                     )
-                    if _lacks(column, word, context) and not counts_itself and not context.headers.unit_fault(changed):
-                        column.meaning, applied[column.header], is_applied = changed, None, True
-                if not is_applied and any(_lacks(column, word, context) for column in columns):
-                    ignored.append(word)
+                changed = [own.header for own in subjects if _lacks(own, word, context) and _apply(word, own, context)]
+                applied += changed
+                ignored += [word] * bool(lacking and not changed)
         if applied:
-            context.notes.append(f"{place}: {caption[:120]!r} is applied to {listed(list(applied))} only.")
+            context.notes.append(
+                f"{place}: {caption[:120]!r} is applied to {listed(list(dict.fromkeys(applied)))} only."
+            )
         if ignored:
             context.notes.append(
-                f"{place}: {caption[:120]!r} says {' and '.join(map(repr, ignored))}, which is not applied. If it "
-                "holds for a column, put it into that header, as in Demand (thousands per month)."
+                f"{place}: {caption[:120]!r} says {' and '.join(ignored)}, which is not applied. If it holds for a "
+                "column, put it into that header, as in Demand (thousands per month)."
             )

@@ -119,6 +119,8 @@ def _choose_among_rivals(table: Table, context: Context) -> None:
                 column.meaning.name != best.meaning.name and not (filled(column.cells) & filled(best.cells)).any()
             )
             if not ranks or not (ranks[column] == ranks[best] or column.meaning.period or fills_blanks):
+                if ranks and not ranks[column][0] and column.meaning.rank < LAST_RESORT and best.meaning.rank > MAPPED:
+                    context.notes.append(f"{table.title(column)} is not read, since {best.header!r} gives {group[0]}.")
                 release(column, context, f"{group[0]} is taken from {best.header if ranks else '[parameters]'}")
 
 

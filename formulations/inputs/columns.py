@@ -13,7 +13,7 @@ from formulations.core.parameters import unit_powers
 from formulations.inputs.claims import release
 from formulations.inputs.context import Context
 from formulations.inputs.headers import NAME
-from formulations.inputs.numbers import CellReader, marks_in, unit_of
+from formulations.inputs.numbers import CellReader, dashes_as_zero, marks_in, unit_of
 from formulations.inputs.phrases import MAPPED
 from formulations.inputs.tables import Column, Role, Table
 from formulations.inputs.units import parse_unit
@@ -98,7 +98,8 @@ def _read(table: Table, column: Column, context: Context) -> tuple[Array, Array]
         values, unreadable = np.full(table.count, np.nan), np.ones(table.count, dtype=bool)
         faults = [f"{reader.place}: {name} is refused: {fault}"]
     else:
-        values, unreadable, faults = reader.column(column.cells, partial(context.locate, table, column))
+        cells = dashes_as_zero(column.cells) if name == headers.demand else column.cells
+        values, unreadable, faults = reader.column(cells, partial(context.locate, table, column))
     if is_optional and reader.converter.time_unit != main.time_unit:
         faults.append(f"{reader.place}: {name} has a unit of time, but the other values have none; give --time-unit")
     if is_optional and table.sheet and values.dtype != object and (values < 0).any():

@@ -20,7 +20,8 @@ class Context:
     `stated` are the names under [parameters], and `forced` those of --set. `given` has one entry per product
     in each column, NaN where absent, and `unreadable` marks the cells that a fault has been told for.
     `origins` are the columns that they came from, and `unitless` the names with a value that lacks its unit
-    of time. `period_length` is what the labels of the `periods` show, such as `month`.
+    of time. `period_length` is what the labels of the `periods` show, such as `month`. `hints` say where a
+    missing parameter may be found. Products that are `singled_out` have entries of their own, and are never left out.
     """
 
     headers: Headers
@@ -40,6 +41,8 @@ class Context:
     unreadable: dict[str, Array] = field(default_factory=dict)
     origins: dict[str, Column] = field(default_factory=dict)
     unitless: set[str] = field(default_factory=set)
+    hints: dict[str, str] = field(default_factory=dict)
+    singled_out: Collection[str] = ()
 
     def reader(
         self, table: Table, column: Column, declared: Parameter | str | None, converter: Converter | None = None

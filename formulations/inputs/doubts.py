@@ -8,8 +8,10 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.errors import near_miss
+from formulations.inputs.claims import UNIT_COLUMN
 from formulations.inputs.context import Context, listed
-from formulations.inputs.numbers import as_text, filled, unit_of
+from formulations.inputs.headers import own_name
+from formulations.inputs.numbers import as_text, filled, is_number, unit_of
 from formulations.inputs.phrases import LAST_RESORT, MAPPED, squashed
 from formulations.inputs.tables import Column, Role, Table
 from formulations.inputs.units import parse_unit
@@ -53,6 +55,7 @@ def _hidden_cells(table: Table, context: Context) -> None:
 def _missing_units(table: Table, context: Context) -> None:
     converter = context.converter
     time_unit, others = converter.time_unit, set(converter.seen["time"])
+    rates = []
     for name in sorted(context.unitless & context.given.keys()):
         column = context.origins.get(name) if name not in context.forced else None
         is_export = bool(column and not table.is_typed and column.header != name)
@@ -73,7 +76,32 @@ def _missing_units(table: Table, context: Context) -> None:
                     f"State its unit in the header, or with {cure.replace('%s', 'days' if name in NEEDS else 'h')}."
                 )
             elif is_export and (is_mixed or (time_unit and column.meaning.rank == MAPPED)):
-                context.notes.append(f"{place}{name} names no period, and is read as per {unit}.")
+                rates.append(f"{name} ({column.header})")
+    if rates:
+        context.notes.append(f"No period is named for {listed(rates)}, so that is read as per {time_unit}.")
+
+
+def _unread_units(table: Table, context: Context) -> None:
+    """A column of words such as `month` or `1000 PC`, of which it is not plain what they belong to."""
+    for column in table.having(Role.UNUSED, Role.SPARE):
+        if column.role is Role.SPARE and not UNIT_COLUMN.fullmatch(column.header):
+            continue
+        texts = list(dict.fromkeys(cell for cell in column.cells[:1000] if isinstance(cell, str) and len(cell) > 1))[
+            :20
+        ]
+        units = [
+            (text, parse_unit(text))
+            for text in texts
+            if not (is_number(text) and "000" not in text and "100" not in text)
+        ]
+        words = [
+            text for text, unit in units if not unit.unknown and (unit.has_time or (unit.scale != 1 and unit.words))
+        ]
+        if words and not any(unit.unknown for _, unit in units):
+            context.notes.append(
+                f"{table.title(column)} holds {listed(words)}, which is not applied. If that is the unit of a column, "
+                "head it with that column's header and the word unit."
+            )
 
 
 def _other_counts(context: Context) -> None:
@@ -101,13 +129,12 @@ def likely_parameter(column: Column, context: Context) -> str | None:
         for found, *_ in headers.phrases.within(column.header)
         if found.rank < LAST_RESORT or found.name == headers.demand
     ]
-    names = names[:1] + [name for name, words in DOUBTFUL.items() if squashed(column.header) in words]
+    names = names[:1] + [name for name, words in DOUBTFUL.items() if own_name(column.header) in words]
     for name in names:
         target = INDIRECT[name][1] if name in INDIRECT else name
         group = next((own for own in RIVALS if name in own), (name,))
-        is_wanted = (
-            target in context.given if group == (name,) and name in INDIRECT else context.given.keys().isdisjoint(group)
-        )
+        is_adjustment = group == (name,) and name in INDIRECT
+        is_wanted = target in context.given if is_adjustment else context.given.keys().isdisjoint(group)
         if target in headers.model.parameters and is_wanted:
             return name
     return None
@@ -117,7 +144,7 @@ def _unread_columns(table: Table, context: Context) -> None:
     for column in table.having(Role.SPARE, Role.UNUSED) if not table.is_typed else ():
         name = None if column.remark else likely_parameter(column, context)
         is_result = column.meaning.name in context.headers.model.quantities
-        if name and name not in NEEDS and not is_result and (column.role is Role.SPARE or name in DOUBTFUL):
+        if name and name not in NEEDS and not is_result and (column.role is Role.SPARE or name == "machine"):
             context.notes.append(
                 f'{table.title(column)} is not read. If it gives {name}, say so with --column "{name}={column.header}".'
             )
@@ -128,6 +155,7 @@ def raise_doubts(table: Table, spread: Mapping[str, Array], context: Context) ->
         _blank_cells(table, spread, context)
     _hidden_cells(table, context)
     _missing_units(table, context)
+    _unread_units(table, context)
     _other_counts(context)
     _mixed_currencies(table, context)
     _unread_columns(table, context)
@@ -136,17 +164,20 @@ def raise_doubts(table: Table, spread: Mapping[str, Array], context: Context) ->
         context.notes.append(f"A carrying_rate of {highest:g} means {highest:.0%} of the unit cost. Is a % missing?")
 
 
+def _mapping_hint(name: str, unused: list[Column], context: Context) -> str:
+    numeric = [column.header for column in unused if column.role is Role.SPARE] or [own.header for own in unused]
+    likely = [column.header for column in unused if likely_parameter(column, context) == name]
+    header = next(iter(likely), near_miss(name, numeric) or (numeric[0] if len(numeric) == 1 else "HEADER"))
+    headers = listed([column.header for column in unused], 20)
+    return f'Columns not used: {headers}. If one of them holds it, give --column "{name}={header}"'
+
+
 def with_hints(faults: list[str], table: Table, context: Context) -> list[str]:
     """Where a parameter is missing altogether, list the unused columns and show how to map one."""
     unused = [column for column in table.having(Role.SPARE, Role.UNUSED) if column.header]
     hinted = list(faults)
-    for name in context.headers.model.parameters.keys() - context.given.keys() if unused else ():
-        numeric = [column.header for column in unused if column.role is Role.SPARE] or [own.header for own in unused]
-        likely = [column.header for column in unused if likely_parameter(column, context) == name]
-        header = next(iter(likely), near_miss(name, numeric) or (numeric[0] if len(numeric) == 1 else "HEADER"))
-        for at in [at for at, fault in enumerate(faults) if f" {name} is missing" in fault][:1]:
-            hinted[at] += (
-                f". Columns not used: {listed([column.header for column in unused], 20)}. "
-                f'If one of them holds it, give --column "{name}={header}"'
-            )
+    for name in context.headers.model.parameters.keys() - context.given.keys():
+        hint = context.hints.get(name) or (unused and _mapping_hint(name, unused, context))
+        for at in [at for at, fault in enumerate(faults) if hint and f" {name} is missing" in fault][:1]:
+            hinted[at] += f". {hint}"
     return hinted

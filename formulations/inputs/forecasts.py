@@ -17,7 +17,7 @@ from formulations.inputs.columns import describe, find_decimal_mark
 from formulations.inputs.context import Context, listed
 from formulations.inputs.headers import NAME, own_name
 from formulations.inputs.layout import find_table
-from formulations.inputs.numbers import LISTED_CELLS, as_text, is_empty, objects
+from formulations.inputs.numbers import LISTED_CELLS, as_text, dashes_as_zero, is_empty, objects
 from formulations.inputs.periods import Period, span, split_period
 from formulations.inputs.phrases import squashed
 from formulations.inputs.rows import read_names, refuse_duplicates, skip_notes, skip_totals, tell_skipped
@@ -35,12 +35,7 @@ def _numbers(table: Table, column: Column, context: Context) -> tuple[Array, Arr
     reader = context.reader(
         table, column, "units/time" if per else "units" if is_demand else context.headers.fields[name].unit, converter
     )
-    # In a sheet of figures, a dash is an accountant's zero.
-    cells = (
-        column.cells
-        if isinstance(column.cells, np.ndarray)
-        else ["0" if cell in ("-", "–") else cell for cell in column.cells]
-    )
+    cells = dashes_as_zero(column.cells) if is_demand else column.cells
     values, unreadable, faults = reader.column(cells, partial(context.locate, table, column))
     describe(column, reader)
     if values.dtype == object:

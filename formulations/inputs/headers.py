@@ -73,11 +73,12 @@ class Headers:
         }
 
     def mapped(self, header: str) -> str | None:
-        """The key of the [columns] entry for this header. A bracketed unit may stand in one of them only."""
+        """The key of the [columns] entry for this header. That may leave out a unit in brackets, or add one."""
         title, unit = split_brackets(header)
         for spelling in filter(None, (squashed(header), squashed(title))):
             for key, (_, text) in self._pairs.items():
-                if spelling == squashed(text) or (not unit and spelling == squashed(split_brackets(text)[0])):
+                adds_unit = (not unit or text.startswith(header)) and spelling == squashed(split_brackets(text)[0])
+                if spelling == squashed(text) or adds_unit:
                     return key
         return None
 
@@ -91,7 +92,7 @@ class Headers:
         title, unit = split_brackets(header)
         if (key := self.mapped(header)) is not None:
             name, text = self._pairs[key]
-            unit = unit or split_brackets(text)[1]
+            unit = split_brackets(text)[1] if text.startswith(header) or not unit else unit
             if name in self.model.parameters or (name in self.fields and name not in self.used):
                 return replace(self.phrases.read_as(name, title, unit, cell_unit), rank=MAPPED)
             return Meaning(name, unit or _trailing_unit(title), name == NAME, MAPPED)

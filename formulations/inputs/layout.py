@@ -16,7 +16,7 @@ from formulations.inputs.numbers import as_text, is_empty, is_number
 from formulations.inputs.phrases import squashed
 from formulations.inputs.tables import HEADER_ROWS, MOST_COLUMNS, Column, Row, Sheet, Table, refuse_too_many
 from formulations.inputs.units import parse_unit
-from formulations.inputs.vocabulary import GROUP_WORDS, UNIT_HEADERS
+from formulations.inputs.vocabulary import GROUP_WORDS, REMARKS, UNIT_HEADERS
 
 RULE = re.compile(r"[-=_+|:─━═┼├┤┌┐└┘┬┴ ]{3,}|```\w*")
 UNIT_LABELS = set(map(squashed, UNIT_HEADERS))
@@ -56,6 +56,7 @@ def _upright(sheet: Sheet, headers: Headers) -> Sheet:
     if not headers.meaning(as_text(labels[0])).known:
         turned[0][1][corner] = NAME
     turned[1:] = sorted(turned[1:], key=lambda row: squashed(row[1][corner]) not in UNIT_LABELS)
+    turned[1:] = [row for row in turned[1:] if squashed(row[1][corner]) not in REMARKS]
     titles = [(0, [" ".join(map(as_text, row[1])).strip()]) for row in sheet.rows if row not in rows]
     turned = [row for row in turned if not all(map(is_empty, row[1]))]
     hidden = [at + 1 for at in sheet.hidden_columns], [at - 1 for at in sheet.hidden_rows]
@@ -170,6 +171,9 @@ class _Header:
                     f"{self.sheet.place(row[0], cover)}: {bands[cover]!r} is taken to stand over the columns to its "
                     f"right too, giving {', '.join(self.texts[at] for at in columns)}."
                 )
+        for at, band in enumerate(bands):
+            if band and at not in reached and meaning(self.texts[at]).period and band != self.texts[at]:
+                self.notes.append(f"{self.sheet.place(row[0], at)}: the periods under {band!r} are read as the demand.")
         return [text for at, text in enumerate(bands) if text and at not in reached and text != self.texts[at]]
 
 
@@ -209,7 +213,9 @@ def find_table(sheet: Sheet, headers: Headers, notes: list[str]) -> Table:
         number, cells = rows[at]
         texts = [text for text in map(as_text, cells) if text]
         is_title = len(texts) == 1 and not all(map(is_empty, cells[: left + 1])) and headers.score([header.texts[left]])
-        is_next_to_header &= number == rows[at + 1][0] - 1 and not is_title and not is_comment(cells)
+        # `Scrap rate | 5%` is a value beside the table, where `2027` and `1000 pcs` may be bands.
+        has_figures = any(is_number(text) and not re.search(r"^20\d\d|000|[^\W\d]", text) for text in texts[1:])
+        is_next_to_header &= number == rows[at + 1][0] - 1 and not (is_title or has_figures or is_comment(cells))
         if is_next_to_header and not is_rule(cells):
             captions += [(number, text) for text in header.take_band(rows[at])]
         elif not is_rule(cells):

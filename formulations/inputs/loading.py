@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from formulations.core.additions import read_sequence
+from formulations.core.additions import FOR_ONE_PRODUCT, read_sequence
 from formulations.core.assembly import assemble
 from formulations.core.errors import InputError, suggest
 from formulations.core.model import Model
@@ -226,6 +226,10 @@ def read_problem(given: Any, overrides: Mapping[str, Any]) -> Reading:
             for section in ("parameters", "set")
         )
         context = Context(headers, converter, document.get("decimal"), stated, forced, faults, source.notes)
+        entries = [*document["parameters"].items(), *document["set"].items()]
+        context.singled_out = {own[3] for key, _ in entries if (own := FOR_ONE_PRODUCT.fullmatch(key))}.union(
+            *(value for _, value in entries if isinstance(value, Mapping))
+        )
         _read_products(table, source.forecast(document, table, headers), document["ignore_columns"], context)
     except InputError as error:
         raise InputError([*faults, *error.faults]) from None

@@ -73,6 +73,13 @@ def filled(cells: Any) -> Array:
     return np.array([not is_empty(cell) for cell in cells], dtype=bool)
 
 
+def dashes_as_zero(cells: Any) -> Any:
+    """In a column of demand, a dash is an accountant's zero."""
+    if isinstance(cells, tuple) and ("-" in cells or "–" in cells):
+        return tuple("0" if cell in ("-", "–") else cell for cell in cells)
+    return cells
+
+
 def unit_of(cell: Any) -> str:
     """The unit that a cell carries, if any."""
     if isinstance(cell, str) and (number := NUMBER.fullmatch(cell[:100])) and not parse_unit(number["before"]).unknown:

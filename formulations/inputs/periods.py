@@ -33,6 +33,7 @@ SHAPES = (
     ("quarter", r"(?:quarter|qtr|q)~(?P<number>[1-4])(?:~YY)?"),
     ("month", r"YEAR~MONTH"),
     ("date", r"DAY~MONTH"),
+    ("month", r"MONTH~(?P<day>\d)"),
     ("month", r"MONTH(?:~YY)?"),
     ("month", r"YEAR(?:[-_./]|~m|(?=[01]\d))NN"),
     ("month", r"m?NN[-_./ ]YEAR"),
@@ -80,6 +81,8 @@ def _counts(kind: str, parts: dict[str, str | None]) -> dict[tuple[str, str], in
         # 27-Jan is also how a spreadsheet shows January 2027.
         as_month = {} if short else {("month", "of a year"): 12 * day + number}
         return {**_date_counts(year or 2001, number, day, "day first"), **swapped, **as_month}
+    if day:
+        return _date_counts(2001, number, day, "day first")
     if not short:
         return {(kind, "round the year" if kind in IN_A_YEAR else ""): number}
     if number > IN_A_YEAR.get(kind, 0) + (kind == "week"):
@@ -95,6 +98,7 @@ def _counts(kind: str, parts: dict[str, str | None]) -> dict[tuple[str, str], in
 
 def split_period(text: str) -> tuple[Period, str] | None:
     """The period that a header names, and the rest of the header."""
+    text = re.sub(r"(?i)\b(w/[ce]|week (of|commencing|starting|ending))\b", "", text)
     for kind, pattern in PATTERNS:
         if (match := pattern.search(text)) and (counts := _counts(kind, match.groupdict())):
             period = Period(match[0], "date" if kind in ("either", "serial") else kind, counts)

@@ -169,7 +169,7 @@ class Phrases:
         if is_misfit and is_open and BY_UNIT.get(found.name) in self.fields:
             candidates.append(Meaning(BY_UNIT[found.name], unit, rank=max(found.rank, USUAL)))
         if found.name in (*DEMANDS, "holding_cost", "carrying_rate") or found.rank == MAPPED:  # `Demand (month)`
-            turned = re.sub(r"(?i)\b(hour|hr|shift|day|week|month|year|yr)\b", r"/\1", unit)
+            turned = re.sub(r"(?i)\b(hour|hr|shift|day|week|wk|month|mth|mo|quarter|qtr|year|yr)\b", r"/\1", unit)
             candidates.append(Meaning(found.name, turned, rank=max(found.rank, USUAL)))
         for own in candidates:
             if not self.unit_fault(own) and self._is_enough(own, phrase, cell_unit):

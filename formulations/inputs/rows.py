@@ -18,12 +18,14 @@ from formulations.inputs.numbers import LISTED_CELLS, Unreadable, as_text, fille
 from formulations.inputs.phrases import MAPPED, squashed
 from formulations.inputs.tables import Column, Role, Table
 
-TOTALS, NOTES = (re.compile(pattern, re.IGNORECASE) for pattern in (vocabulary.TOTALS, vocabulary.NOTES))
-MAYBE_TOTALS = re.compile(
-    r"\b((sub)?totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|ergebnis|result|average|mean)\b|^all\b|^[*Σ]+$",
-    re.I,
+TOTALS, NOTES, STATISTIC = (
+    re.compile(own, re.I) for own in (vocabulary.TOTALS, vocabulary.NOTES, vocabulary.STATISTICS)
 )
-STRONG_HINT = re.compile(r"\b(sub)?totals?\W*$", re.IGNORECASE)
+MAYBE_TOTALS = re.compile(
+    rf"\b({'|'.join(vocabulary.TOTAL_WORDS)})\b|^({vocabulary.ALL_PRODUCTS}|{vocabulary.STATISTICS}|[*Σ]+)$", re.I
+)
+STRONG_HINT = re.compile(r"\b(sub)?totals?\W*$", re.I)
+QUICK_HINT = re.compile("|".join((*vocabulary.TOTAL_WORDS, "all", "min", "max", "count", "median", r"\*", "σ")))
 FRAME, NOTE, TOTAL, NO_DEMAND = "a frame or a repeated header", "a note or a heading", "a total", "no demand"
 # Up to this many rows, every one is tested for being the sum of its neighbours.
 FEW_ROWS, MOST_SUSPECTS, LONGEST_GROUP = 300, 20_000, 5000
@@ -91,19 +93,22 @@ def _labelled_totals(table: Table, numeric: Sequence[Column]) -> Iterator[tuple[
         if column in numeric or column.role is Role.UNITS:
             continue
         texts = column.cells if table.sheet and table.sheet.separator else list(map(as_text, column.cells))
-        joined = "\n".join(texts).lower()
-        if any(word in joined for word in vocabulary.MAYBE_TOTALS):
-            yield from ((at, column) for at, text in enumerate(texts) if MAYBE_TOTALS.search(text))
+        hinted = set(filter(MAYBE_TOTALS.search, set(texts))) if QUICK_HINT.search("\n".join(texts).lower()) else ()
+        yield from ((at, column) for at, text in enumerate(texts if hinted else ()) if text in hinted)
 
 
 class Sum(NamedTuple):
-    """A row whose demand is that of some `products` together. `exact_columns` is 0 unless all its numbers are."""
+    """A row whose demand is that of some `products` together. `exact_columns` is 0 unless all its numbers are.
+
+    It `is_counted_twice` if the rows add up to more than the one total at the end says.
+    """
 
     row: int
     products: int
     is_below: bool
     exact_columns: int
     is_sparse: bool
+    is_counted_twice: bool
 
 
 def _sums(
@@ -117,6 +122,7 @@ def _sums(
         return values if values.dtype != object else np.full(table.count, np.nan)
 
     numeric = _numeric(table, context)[:6]
+    grand = numbers(numeric[0])[-1] if suspects and totals[-1] and totals.sum() == 1 else np.nan
     for at in suspects:
         first, tolerance = numbers(numeric[0]), 0.005 if at in hinted else 1e-6  # a printed total is rounded
         reach = table.count if at >= table.count - 10 or at < 10 else LONGEST_GROUP  # a grand total reaches over all
@@ -128,7 +134,8 @@ def _sums(
                 own = np.array([numbers(column)[at] for column in numeric])
                 adds_up = np.isclose([np.nansum(numbers(column)[rows]) for column in numeric], own, rtol=1e-6)[own > 0]
                 is_sparse = 2 * np.isnan(own).sum() >= len(own) > 1
-                yield Sum(at, len(rows), rows[0] < at, len(adds_up) * bool(adds_up.all()), is_sparse)
+                is_twice = bool(first[at] <= grand < 0.995 * np.nansum(first[~totals]))
+                yield Sum(at, len(rows), rows[0] < at, len(adds_up) * bool(adds_up.all()), is_sparse, is_twice)
 
 
 def skip_totals(table: Table, context: Context, by_name_only: bool = False) -> None:
@@ -143,8 +150,10 @@ def skip_totals(table: Table, context: Context, by_name_only: bool = False) -> N
         is_label = (column is names[0] or not named[at]) if names else column is table.columns[0]
         if is_label and TOTALS.fullmatch(text):
             totals[at] = True
-        elif is_label or (column in names and STRONG_HINT.search(text)):
+        elif is_label or STRONG_HINT.search(text):
             hinted[at] = text
+    statistics = [at for at, text in hinted.items() if STATISTIC.fullmatch(text)]
+    totals[statistics] = totals.any() or len(statistics) > 1
     unnamed = set(np.flatnonzero(~named).tolist()) if named.any() else set()
     others = range(table.count) if table.count <= FEW_ROWS else [table.count - 1] * (not names)
     suspects = [] if by_name_only else list(dict.fromkeys([*hinted, *sorted(unnamed), *others]))[:MOST_SUSPECTS]
@@ -156,7 +165,7 @@ def skip_totals(table: Table, context: Context, by_name_only: bool = False) -> N
             totals[at] = found.exact_columns or (found.is_below and (found.products > 1 or found.is_sparse))
         elif found.products > 1 and found.exact_columns and (found.exact_columns > 2 or found.is_sparse):
             # Textbooks have products that are the sum of two others, so this alone seldom settles it.
-            totals[at] = not names and at == table.count - 1 and found.products > 2
+            totals[at] = found.is_counted_twice or (not names and at == table.count - 1 and found.products > 2)
             hinted[at] = as_text(names[0].cells[at]) if names else table.text(at)
     for at in [at for at in hinted if not totals[at]][:3]:
         context.notes.append(
@@ -198,7 +207,7 @@ def read_names(table: Table, context: Context, may_repeat: bool = False) -> None
 
 
 def leave_out_idle(table: Table, context: Context) -> None:
-    """A product with a demand of 0 has no lot size, where the model needs a steady demand."""
+    """A product with no demand has no lot size, where the model needs a steady demand."""
     name = context.headers.demand
     demand = context.given.get(name)
     if (
@@ -208,7 +217,12 @@ def leave_out_idle(table: Table, context: Context) -> None:
         or context.headers.fields[name].allowed.holds(0)
     ):
         return
-    idle = np.flatnonzero(demand == 0).tolist()
+    is_idle = demand == 0
+    # An export leaves the cell empty. Under the parameter's own name, as in a template, it was more likely forgotten.
+    column = context.origins.get(name)
+    if table.sheet and column and column.header != name and name not in context.stated:
+        is_idle |= ~filled(column.cells)
+    idle = [at for at in np.flatnonzero(is_idle).tolist() if context.names[at] not in context.singled_out]
     if 0 < len(idle) < table.count:
         context.left_out += [context.names[at] for at in idle]
         stays = table.drop(dict.fromkeys(idle, NO_DEMAND), context.names)

@@ -23,11 +23,11 @@ NAME_HEADERS, DESCRIPTIONS, UNIT_HEADERS, FORECAST_PERIODS, FORECAST_QUANTITIES 
         sku code, sku number, sku no, sku name, material number, material no, material code, material id, matnr,
         internal reference, default code, stock code, part id, part code, part name, product number, product no,
         article number, article no, artikel, artikelnummer, artikelnr, materialnummer, produkt, display name,
-        material description, item description, product description, part description, maktx""",
+        row labels, material description, item description, product description, part description, maktx""",
     descriptions="""description, material description, item description, product description, part description,
         sku description, desc, maktx, bezeichnung, materialkurztext, product name, item name, part name, sku name,
         display name, name""",
-    units="unit, units, un, uom, unit of measure, time unit, per, period, basis, einheit",
+    units="unit, units, un, uom, unit of measure, time unit, per, period, basis, frequency, einheit",
     periods="""period, month, week, quarter, date, day, year, bucket, time, week starting, week commencing, week ending,
         period start, start date, due date, year month, period no, week no, periode, monat, woche""",
     quantities="quantity, qty, units, volume, amount, value, menge",
@@ -126,9 +126,13 @@ LAST_RESORTS = _listed(
 # These say too little without a unit of time: `Setup` may be a cost, and `Capacity` a tank's.
 NEEDS_A_UNIT = {"setup", "changeover", "prod", "capacity", "output", "rate", "speed", "volume", "available", "cleanup"}
 # Never read, but pointed out when their parameter is not given.
-DOUBTFUL = _listed(machine="line, press, resource, cell, equipment")
+DOUBTFUL = _listed(
+    machine="line, press, resource, cell, equipment",
+    defect_fraction="loss, losses, shrinkage, nok",
+    performance="utilisation, utilization",
+)
 # Words beside a parameter's that leave its meaning as it is.
-FILLERS = r"avg|average|mean|expected|planned|est|estimated|standard|nominal|target|of|the"
+FILLERS = r"sum of|avg|average|mean|expected|planned|est|estimated|standard|nominal|target|of|the"
 # Words in a band or a title that stand for all parameters with these powers of (money, unit, time).
 KINDS = {r"quantit(y|ies)|volumes?|qty": {(0, 1, 0), (0, 1, -1)}, r"times?|durations?": {(0, 0, 1)}}
 GROUP_WORDS = r"costs?|quantit(?:y|ies)|volumes?|rates?|times?|durations?|figures|values|data|all"
@@ -226,10 +230,17 @@ MONTHS = (
     "dec december dez dezember",
 )
 
-# Rows that are no products. A name that only holds a word of MAYBE_TOTALS must also add up other rows.
+# In a sheet with its products across the page, these head no product.
+REMARKS = ("symbol", "notation", "description", "meaning", "note", "notes", "comment", "comments", "remarks", "source")
+# Rows that are no products. A name that only holds one of the TOTAL_WORDS must also add up other rows.
 TOTALS = (
     r"(grand |overall )?(totals?|totale|totaal|sum|summe|gesamt(summe)?|somme|suma|average|mean)\W*(\(.*\))?|Σ|\*+"
     r"|\W*(sub-? ?total|grand total|zwischensumme)\b.*|.*\bsub-? ?total\W*|totals?( for |:).*"
 )
-MAYBE_TOTALS = ("total", "sum", "gesamt", "ergebnis", "result", "all", "average", "mean", "somme", "σ", "*")
+TOTAL_WORDS = (
+    *("total", "totals", "subtotal", "subtotals", "totale", "totaal", "sum", "summe", "zwischensumme", "suma", "somme"),
+    *("gesamt", "gesamtsumme", "gesamtergebnis", "ergebnis", "result", "average", "mean"),
+)
+ALL_PRODUCTS = r"all( products| items| parts| skus| materials)?"
+STATISTICS = r"(min|max|count|median)(imum)?:?"
 NOTES = r"[*#(]|(notes?|source|remarks?|comments?|legend|printed|generated|exported|prepared|page|end of)\b|.*:$"
