@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import ast
+import copy
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,7 +15,8 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError, suggest
-from formulations.core.expressions import Limit, Vocabulary, parse_limits
+from formulations.core.expressions import Limit, Vocabulary, aggregates, parse_limits
+from formulations.core.machines import on_machine
 from formulations.core.model import Model
 
 MOST_RUNS = 20_000
@@ -44,6 +48,36 @@ def read_limits(
         except InputError as error:
             faults += error.faults
     return tuple(limits)
+
+
+class _OfProduct(ast.NodeTransformer):
+    """Turns each of `names` that stands outside any sum into that of one product."""
+
+    def __init__(self, names: set[str], product: str) -> None:
+        self.names, self.product, self.found = names, product, False
+
+    def visit(self, node: ast.AST) -> Any:
+        match node:
+            case ast.Name(id=name) if name in self.names:
+                self.found = True
+                return ast.Subscript(node, ast.Constant(self.product))
+            case ast.Call(func=ast.Name(id=function), args=arguments) if not aggregates(function, len(arguments)):
+                return ast.Call(node.func, list(map(self.visit, arguments)), [])
+            case ast.Call() | ast.Subscript():
+                return node
+        return self.generic_visit(node)
+
+
+def limits_by_machine(model: Model, limit: Limit, leaders: Mapping[str, str]) -> Iterator[Limit]:
+    """A limit on a machine's value, such as its cycle, holds for each machine. `leaders` are a product of each."""
+    for machine, product in leaders.items():
+        of_product = _OfProduct({value.name for value in model.outputs.values}, product)
+        left, right = (of_product.visit(copy.deepcopy(side)) for side in (limit.left, limit.right))
+        if limit.per_product or not of_product.found:
+            yield limit
+            return
+        name = on_machine(limit.name, machine)
+        yield replace(limit, name=name, left=left, right=right, products=limit.products | {product})
 
 
 def entries_by_product(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -36,29 +36,30 @@ class Starts:
     def _positions(self) -> dict[str, int]:
         return {product: position for position, product in enumerate(self.recipe.names)}
 
-    def _numbers(self, given: Any, indices: list[Any]) -> Array:
+    def _numbers(self, given: Any, indices: list[Any], positions: Mapping[str, int]) -> Array:
         numbers = np.full((self.recipe.instances, len(indices)), np.nan)
         if isinstance(given, Mapping):
             for column, index in enumerate(indices):
                 numbers[:, column] = np.nan if given.get(index) is None else self.evaluate(given[index])
         elif isinstance(given, np.ndarray) and given.ndim:
-            table = given.reshape(self.recipe.instances, len(self.recipe.names), *given.shape[1:])
+            table = given.reshape(self.recipe.instances, len(positions), *given.shape[1:])
             # A variable that is not indexed by product is plant-wide, and so is each row of its hint.
-            products = [self._positions.get(index[0] if type(index) is tuple else index, 0) for index in indices]
+            products = [positions.get(index[0] if type(index) is tuple else index, 0) for index in indices]
             second = [index[1] if type(index) is tuple else index for index in indices] if given.ndim > 1 else None
             numbers[:] = table[:, products] if second is None else table[:, products, second]
         elif given is not None:
             numbers[:] = np.reshape(self.evaluate(given), (-1, 1))
         return numbers
 
-    def apply(self, variable: pyo.Var, hint: Hint) -> None:
-        """To a variable, or to all entries of an indexed one, unless they are fixed."""
+    def apply(self, variable: pyo.Var, hint: Hint, products: Sequence[str] = ()) -> None:
+        """To a variable, or to all its entries that are not fixed. The hint's rows are for `products`, or for all."""
+        positions = {product: position for position, product in enumerate(products)} or self._positions
         entries = variable.items() if variable.is_indexed() else [(None, variable)]
         free = {index: own for index, own in entries if not own.fixed}
         indices, variables = list(free), list(free.values())
         with np.errstate(all="ignore"):
             start, size, low, high = (
-                self._numbers(own, indices) for own in (hint.start, hint.size, hint.low, hint.high)
+                self._numbers(own, indices, positions) for own in (hint.start, hint.size, hint.low, hint.high)
             )
         self.placed.append(Placed(variables, start, np.abs(size), low, high, hint.name))
         for own, value, lowest, highest in zip(

@@ -10,6 +10,7 @@ import numpy as np
 
 from formulations.core.data import Array, Data
 from formulations.core.errors import InputError
+from formulations.core.machines import by_machine, machine_labels
 from formulations.core.model import Assumption, Model, Plan
 
 LISTED = 5
@@ -36,6 +37,12 @@ def prepared(model: Model, data: Data) -> Data:
     return data.with_columns(model.prepare(data))
 
 
+def _machines(model: Model, p: Data) -> dict[str, Array]:
+    """What a plant-wide assumption holds for."""
+    machines = by_machine(p) if model.shares_machine else {}
+    return machines if model.one_machine or len(machines) == 1 else {"": np.arange(p.count)}
+
+
 def _broken(assumption: Assumption, p: Data) -> Array:
     left, right = (np.broadcast_to(side, (p.count,)) for side in assumption.sides(p))
     if assumption.plant_wide:
@@ -53,13 +60,22 @@ def check(
     for assumption in model.assumptions:
         if assumption.consequence != consequence or p.variant not in assumption.variants:
             continue
-        broken = _broken(assumption, p)
+        machines = _machines(model, p) if assumption.plant_wide else {}
+        tables = {name: p.take(rows) if len(machines) > 1 else p for name, rows in machines.items()}
+        broken = np.zeros(p.count, dtype=bool) if machines else _broken(assumption, p)
+        for name, rows in machines.items():
+            broken[rows] = _broken(assumption, tables[name])
         if not broken.any():
             continue
         fresh = np.flatnonzero(broken if consequence == "warning" else broken & ~found)
         found |= broken
         if remarks and len(fresh) and assumption.plant_wide:
-            remarks.add([(None, assumption.explain(p))], 1)
+            causes: dict[str, list[str]] = {}
+            for name in (name for name, rows in machines.items() if rows[0] in fresh):
+                causes.setdefault(assumption.explain(tables[name]), []).append(name)
+            for cause, names in causes.items():
+                is_general = not names[0] or (consequence == "warning" and len(names) == len(machines))
+                remarks.lines.append(cause if is_general else f"machine {', '.join(names)}: {cause}")
         elif remarks:
             texts = (
                 (j if products is None else int(products[j]), assumption.explain(p.row(j))) for j in map(int, fresh)
@@ -117,16 +133,19 @@ def starting_values(model: Model, data: Data, ranges: Ranges, search: bool) -> D
     diagonal = (_at(data, ranges, [share] * len(ranges)) for share in np.linspace(0.125, 0.875, 7))
     chosen = {name: data.columns[name] for name in ranges}
     lowest = np.full(data.count, np.inf)
+    parts = np.zeros(data.count, dtype=int) if model.shares_machine else np.arange(data.count)
+    if model.one_machine and not any(model.parameters[name].plant_wide for name in ranges):
+        parts = machine_labels(data)
     for candidate in (data, *corners(data, ranges), *diagonal):
         p = prepared(model, candidate)
         broken = check(model, p, "infeasible") | check(model, p, "input")
-        usable = np.flatnonzero(~broken) if not (model.shares_machine and broken.any()) else np.arange(0)
+        usable = np.flatnonzero(np.bincount(parts, broken)[parts] == 0)
         costs = np.full(data.count, np.inf)
         costs[usable] = 1e300
         if search and model.closed_form and len(usable):
             plan, decision = optimum(model, p.take(usable))
             own = np.where(is_attained(decision), model.direction * model.objective(plan.terms), 1e300)
-            costs[usable] = min(own.sum(), 1e300) if model.shares_machine else own
+            costs[usable] = np.minimum(np.bincount(parts[usable], own), 1e300)[parts[usable]]
         chosen = {name: np.where(costs < lowest, candidate.columns[name], chosen[name]) for name in ranges}
         lowest = np.minimum(costs, lowest)
     return data.with_columns(chosen)

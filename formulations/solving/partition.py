@@ -9,6 +9,7 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.expressions import Limit
+from formulations.core.machines import machine_labels
 from formulations.core.problem import Problem
 
 
@@ -27,13 +28,21 @@ class Partition:
         return [self._positions[name] for name in limit.products] if limit.products else []
 
     @cached_property
+    def machines(self) -> Array:
+        """A label per product, shared by the products that the model itself ties together."""
+        model, count = self.problem.model, len(self.problem.names)
+        if model.one_machine and not any(model.parameters[name].plant_wide for name in self.problem.decided):
+            return machine_labels(self.problem.data)
+        return np.zeros(count, dtype=int) if model.shares_machine else np.arange(count)
+
+    @cached_property
     def labels(self) -> Array:
         """A label per product, shared by the products that something ties together."""
         problem, count = self.problem, len(self.problem.names)
         ties_all = any(limit.aggregates or limit.per_product == bool(limit.products) for limit in problem.limits)
-        if problem.model.shares_machine or self.has_extension or ties_all:
+        if self.has_extension or ties_all:
             return np.zeros(count, dtype=int)
-        labels = np.arange(count)
+        labels = self.machines.copy()
         for limit in problem.limits:
             if len(named := self.named_by(limit)) > 1:
                 labels[np.isin(labels, labels[named])] = labels[named].min()
@@ -75,7 +84,8 @@ class Partition:
         for aliases in problem.model.outputs.decisions:
             held = np.any([~np.isnan(problem.fixed.get(name, np.full(count, np.nan))) for name in aliases], axis=0)
             if aliases[0] in [value.name for value in problem.model.outputs.values]:
-                held = np.full(count, held.any())
+                labels = machine_labels(problem.data) if problem.model.one_machine else np.zeros(count, dtype=int)
+                held = np.isin(labels, labels[held])
             if problem.model.outputs.is_idle_decision:
                 held = held | problem.model.outputs.is_idle_decision(problem.data, aliases[0])
             loose = loose | ~held

@@ -71,7 +71,10 @@ class Case:
         if assumptions.check(model, data, "input", faults).any():
             raise InputError(faults.lines)
         case.data = data
-        infeasible = assumptions.check(model, data, "infeasible", case.causes)
+        # With these, a machine's overload can be told in hours.
+        hours = getattr(problem.settings.get("working_time"), "hours_per_time_unit", None) or np.nan
+        timed = data.with_columns({"hours_per_time_unit": hours, "time_unit": problem.time_unit})
+        infeasible = assumptions.check(model, timed, "infeasible", case.causes)
         if infeasible.any() and problem.decided:
             case.causes.lines.append(
                 f"no value tried within the bounds of [decide] {', '.join(problem.decided)} mends that"
@@ -99,8 +102,9 @@ class Case:
         if takes_anything or self.has_reference.all():
             return
         if (hopeless := ~self.has_reference & ~self.partition.is_extended[self.active]).any():
-            count = 1 if model.shares_machine else int(hopeless.sum())
-            self.causes.add(self._why_unbounded(np.flatnonzero(hopeless)[:count], decision), count)
+            products = np.flatnonzero(hopeless)
+            products = products[np.unique(self.partition.machines[self.active[products]], return_index=True)[1]]
+            self.causes.add(self._why_unbounded(products, decision), len(products))
             self.close(hopeless, "unbounded")
             self.find_reference(takes_anything)
 
@@ -111,7 +115,8 @@ class Case:
                 cause = "a longer run is always better, as when holding_cost is 0 or the product makes a loss"
             else:
                 cause = "a shorter run is always better, since a setup costs nothing; check setup_cost"
-            yield product, f"there is no best plan: {cause}. A constraint on the lot size would give one"
+            place = f"machine {self.data.machine[j]}: " if self.problem.model.one_machine else ""
+            yield product, f"{place}there is no best plan: {cause}. A constraint on the lot size would give one"
 
     def _outlook(self, warm: bool, for_user: bool, mutable: bool) -> Outlook:
         closed_form, data, usable = self.problem.model.closed_form, self.data, self.has_reference

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from formulations.solvers.outcome import Outcome
 from formulations.solvers.table import find_solver
 from formulations.solving.batching import Job, gather, shares_of
 from formulations.solving.executors import Lost, run_tasks
+from formulations.solving.machines import solve_by_machine
 from formulations.solving.merging import Merger
 from formulations.solving.options import CLOSED_FORM, SEARCH, Options
 from formulations.solving.preparation import Case
@@ -43,8 +45,8 @@ def find_plans(cases: Sequence[Case], clock: Clock) -> list[Found]:
     if options.strategy != "auto" and (options.strategy == SEARCH) != bool(model.search):
         raise Unsuitable(f"the strategy {options.strategy} does not suit {model.name}; leave it to auto")
     if model.search:
-        return [solve_by_search(case, clock, solve_parts) for case in cases]
-    return [_never_empty(found, clock) for found in solve_parts(cases, clock)]
+        return solve_by_machine(partial(solve_by_search, solve_parts), cases, clock)
+    return [_never_empty(found, clock) for found in solve_by_machine(solve_parts, cases, clock)]
 
 
 def _never_empty(found: Found, clock: Clock) -> Found:

@@ -115,7 +115,11 @@ def given_sequence(case: Case) -> Array | None:
     return np.array([positions[name] for name in problem.settings["sequence"]])
 
 
-def solve_by_search(case: Case, clock: Clock, solve_parts: SolveParts) -> Found:
+def solve_by_search(solve_parts: SolveParts, cases: Sequence[Case], clock: Clock) -> list[Found]:
+    return [_search(case, clock, solve_parts) for case in cases]
+
+
+def _search(case: Case, clock: Clock, solve_parts: SolveParts) -> Found:
     search, everything = case.problem.model.search, np.arange(len(case.active))
     assert search
     if case.options.relax:
