@@ -35,26 +35,26 @@ INFEASIBLE = "infeasible"
 class Audit(Report):
     """`table` has a row per printed figure. `expected` there is the class that it is known to have."""
 
-    _figures: list[dict[str, Any]]
+    figures: list[dict[str, Any]]
     kind = "reproduce"
 
     @property
     def table(self) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame(self._figures)
+        return pd.DataFrame(self.figures)
 
     @property
     def totals(self) -> dict[str, int]:
-        counts = Counter(figure["class"] for figure in self._figures)
+        counts = Counter(figure["class"] for figure in self.figures)
         return {name: counts[name] for name in CLASSES}
 
     @property
     def exit_code(self) -> int:
-        return 4 if any(figure["class"] != figure["expected"] for figure in self._figures) else 0
+        return 4 if any(figure["class"] != figure["expected"] for figure in self.figures) else 0
 
     def to_dict(self) -> dict[str, Any]:
-        return {"schema": SCHEMA, "totals": self.totals, "figures": plain(self._figures)}
+        return {"schema": SCHEMA, "totals": self.totals, "figures": plain(self.figures)}
 
 
 def as_printed(value: float, printed: str) -> bool:

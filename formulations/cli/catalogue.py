@@ -14,6 +14,10 @@ from formulations.cli.printing import complain, standard_output_kept_clean
 from formulations.core.errors import InputError
 from formulations.inputs.examples import data_folder, example_files
 from formulations.models import find_model, model_names
+from formulations.reports.document import Grid
+from formulations.reports.files import check_target, grid_as_csv, write_atomically
+from formulations.reports.terminal import document_text, grid_lines
+from formulations.reports.workbooks import workbook_of
 
 
 def _register(files: tuple[str, ...]) -> None:
@@ -24,17 +28,12 @@ def _register(files: tuple[str, ...]) -> None:
 
 
 def _show(title: str, rows: list[dict[str, Any]], form: str, note: str = "") -> None:
-    from formulations.reports.document import Grid
-    from formulations.reports.terminal import grid_lines
-
     grid = Grid.of_rows(title, rows, prose=True, note=note)
     click.echo(json.dumps({title.lower(): rows}, indent=2) if form == "json" else "\n".join(grid_lines(grid)))
 
 
 def _write_new(files: dict[Path, bytes]) -> None:
     """Somebody may have filled in a file of the same name."""
-    from formulations.reports.files import write_atomically
-
     if taken := [path for path in files if path.exists()]:
         raise InputError(f"{path}: exists already and will not be overwritten" for path in taken)
     for path, content in files.items():
@@ -49,7 +48,6 @@ def _write_new(files: dict[Path, bytes]) -> None:
 def models(name: str | None, extend: tuple[str, ...], form: str) -> None:
     """List the models, or one model's parameters."""
     from formulations.reports import catalogue
-    from formulations.reports.terminal import document_text, grid_lines
 
     _register(extend)
     if form == "json":
@@ -79,7 +77,6 @@ def solvers(form: str) -> None:
 def new(model: str, extend: tuple[str, ...], output: Path | None) -> None:
     """Print a commented file to start from."""
     from formulations.reports import catalogue
-    from formulations.reports.files import check_target, grid_as_csv
 
     _register(extend)
     found = find_model(model)
@@ -88,8 +85,6 @@ def new(model: str, extend: tuple[str, ...], output: Path | None) -> None:
         return
     check_target(output, (), (".toml", ".json", ".xlsx", ".csv"))
     if output.suffix.lower() == ".xlsx":
-        from formulations.reports.workbooks import workbook_of
-
         _write_new({output: workbook_of(catalogue.starter_grids(found), text_columns=["name"])})
         return
     texts = {

@@ -7,19 +7,17 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-if TYPE_CHECKING:
-    from formulations.core.report import Report
+from formulations.core.report import Report
+from formulations.reports.document import printable
+from formulations.reports.files import as_csv, as_json
+from formulations.reports.terminal import wrapped
 
 
 def complain(text: str, prefix: str = "", heading: str = "") -> None:
     """Lines are wrapped on a terminal only, so that a log keeps each fault on one."""
-    from formulations.reports.document import printable
-    from formulations.reports.terminal import wrapped
-
     lines = [heading] if heading else []
     for line in text.split("\n"):
         lines += wrapped(line, prefix) if sys.stderr.isatty() else [prefix + printable(line)]
@@ -42,24 +40,24 @@ def standard_output_kept_clean() -> Iterator[None]:
         os.close(saved)
 
 
-def deliver(report: Report, form: str, outputs: Sequence[Path]) -> int:
+def deliver(report: Report, form: str, outputs: Sequence[Path], table: str | None = None) -> int:
     """Print and save a report, and return its exit code. Neither is lost if the other fails."""
     from formulations.core.result import Result
-    from formulations.reports.files import as_csv, as_json
 
     result = getattr(report, "result", report)
     runs = getattr(report, "runs", [result])
     lacks_plan = all(isinstance(run, Result) and run.objective is None for run in runs)
+    table = None if lacks_plan else table
     try:
         for path in outputs:
             if lacks_plan and path.exists():
                 complain(f"There is no plan, so {path} is left as it was.")
                 continue
-            report.save(path)
+            report.save(path, table)
             complain(f"Wrote {path}")
     finally:
         click.echo(
-            f"{report}\n" if form == "table" else as_json(report) if form == "json" else as_csv(report), nl=False
+            f"{report}\n" if form == "table" else as_json(report) if form == "json" else as_csv(report, table), nl=False
         )
     for warning in getattr(report, "warnings", ()) if form == "csv" else ():
         complain(warning, "Warning: ")

@@ -10,6 +10,9 @@ import click
 
 from formulations.cli import options
 from formulations.core.errors import InputError
+from formulations.models import model_names
+from formulations.reports.document import Document, Grid
+from formulations.reports.terminal import document_text
 
 if TYPE_CHECKING:
     from formulations.inputs.loading import Reading
@@ -19,7 +22,6 @@ def _read(file: str, changes: dict[str, Any]) -> Reading:
     """A bare table without --model is read for the model that it suits best."""
     from formulations.inputs.loading import NoModel, read_problem
     from formulations.inputs.tables import Role
-    from formulations.models import model_names
 
     with suppress(NoModel):
         return read_problem(file, changes)
@@ -35,9 +37,6 @@ def _read(file: str, changes: dict[str, Any]) -> Reading:
 
 
 def _text(summary: dict[str, Any]) -> str:
-    from formulations.reports.document import Document, Grid
-    from formulations.reports.terminal import document_text
-
     def grid(title: str, rows: list[dict[str, Any]], keys: tuple[str, ...], **more: Any) -> Grid:
         return Grid(title, {key.replace("_", " "): [row[key] for row in rows] for key in keys}, **more)
 

@@ -19,7 +19,7 @@ class Presenter:
     as_text: Callable[[Report], str]
     as_html: Callable[[Report], str]
     picture: Callable[[Report, str | None], Figure]
-    save: Callable[[Report, Path], None]
+    save: Callable[[Report, Path, str | None], None]
 
 
 class Report:
@@ -40,9 +40,9 @@ class Report:
         """As `--format json` prints it."""
         raise NotImplementedError
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write .json, .csv, .xlsx or .html."""
-        self.presenter.save(self, Path(path))
+    def save(self, path: str | os.PathLike[str], table: str | None = None) -> None:
+        """Write .json, .csv, .xlsx or .html. A .csv file holds one `table`, such as "work_list"; else the main one."""
+        self.presenter.save(self, Path(path), table)
 
     def plot(self, name: str | None = None) -> Figure:
         """One of the report's pictures as a Matplotlib figure; by default the first."""

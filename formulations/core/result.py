@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ import numpy as np
 from formulations.core.data import Array, Columns, Data
 from formulations.core.problem import Problem
 from formulations.core.report import Report
+from formulations.core.work_list import WorkList
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +30,8 @@ def plain(value: Any) -> Any:
         value = value.item()
     if isinstance(value, float):
         return value + 0.0 if math.isfinite(value) else None
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(timespec="minutes")
     if isinstance(value, Mapping):
         return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
@@ -41,7 +45,7 @@ class Solution:
 
     `limits` maps each constraint to its slack and shadow price, as scalars or per product. `data` is the table
     that the plan was checked with: decided parameters have their chosen values, and derived columns are there.
-    `tables` are a model's own keys of the JSON form.
+    `tables` are a model's own keys of the JSON form, and a `work_list` adds more.
     """
 
     columns: Mapping[str, Array] = field(default_factory=dict)
@@ -51,6 +55,11 @@ class Solution:
     data: Data | None = None
     details: Mapping[str, Array] = field(default_factory=dict)
     tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+    work_list: WorkList | None = None
+
+    @property
+    def all_tables(self) -> Mapping[str, list[dict[str, Any]]]:
+        return {**(self.work_list.tables if self.work_list else {}), **self.tables}
 
     @property
     def plan(self) -> Columns:
@@ -133,9 +142,22 @@ class Result(Report):
     @property
     def schedule(self) -> pd.DataFrame:
         """The runs of one repeat in time order. Empty unless the model makes a schedule."""
+        return self._table("schedule")
+
+    @property
+    def work_list(self) -> pd.DataFrame:
+        """The dated runs in time order. Empty without a start."""
+        return self._table("work_list")
+
+    @property
+    def shortages(self) -> pd.DataFrame:
+        """The products that the work list leaves short, given their stock_on_hand, earliest first."""
+        return self._table("shortages")
+
+    def _table(self, key: str) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame(self.solution.tables.get("schedule", []))
+        return pd.DataFrame(self.solution.all_tables.get(key, []))
 
     def constraint_rows(self) -> Iterator[tuple[str, float, float]]:
         names = self.problem.names
@@ -179,7 +201,7 @@ class Result(Report):
             **({"interrupted": True} if self.interrupted else {}),
             "time_unit": self.problem.time_unit,
             "products": self._product_rows(),
-            **plain(self.solution.tables),
+            **plain(self.solution.all_tables),
             "breakdown": plain(self.solution.breakdown),
             "constraints": {
                 name: {"slack": plain(slack), "shadow_price": plain(price), **condition}

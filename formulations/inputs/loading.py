@@ -178,6 +178,9 @@ def _assemble(table: Table, document: Mapping[str, Any], source: Source, context
         raise InputError([*values.unclaimed, *with_hints(error.faults, table, context)]) from None
     settings = {"constraints": document["constraints"], **additions, "calendar": converter.calendar, **dates}
     settings |= {"time_unit": converter.time_unit, "title": document.get("title")}
+    settings |= {
+        key: next(iter(converter.seen[kind]), None) for key, kind in (("currency", "money"), ("count_unit", "unit"))
+    }
     settings |= {"sequence": sequence} if sequence else {}
     unused = {
         column.header or f"{table.place(column).rpartition(', ')[2]} (no header)": (

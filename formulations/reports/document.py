@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 # Control characters, and those that would turn the rest of a line around.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -52,6 +53,8 @@ def formatted(cells: Sequence[Any], style: str = "", digits: int = 4) -> list[st
             return ""
         if isinstance(cell, bool):
             return "yes" if cell else "no"
+        if isinstance(cell, datetime.datetime):
+            return format(cell, style if style.startswith("%") else "%Y-%m-%d %H:%M")
         if isinstance(cell, float):
             shown = format(cell + 0.0, style)
             return (
@@ -62,11 +65,17 @@ def formatted(cells: Sequence[Any], style: str = "", digits: int = 4) -> list[st
     return [text(cell) for cell in cells]
 
 
+class Heading(NamedTuple):
+    text: str
+    unit: str = ""
+
+
 @dataclass
 class Grid:
     """A table by columns. `styles` are format specifications. `prose` is a last column that may wrap.
 
-    An `appendix` is left out of the terminal.
+    An `appendix` is left out of the terminal, and so are `optional` columns where they do not fit. People read
+    the `headings` in place of the keys. Excel gets the `sheet` in place of this table, if there is one.
     """
 
     title: str
@@ -77,6 +86,9 @@ class Grid:
     appendix: bool = False
     labels: int = 1
     most_rows: int = 40
+    optional: Sequence[str] = ()
+    headings: Mapping[str, Heading] = field(default_factory=dict)
+    sheet: Grid | None = None
 
     @staticmethod
     def of_rows(title: str, rows: Sequence[Mapping[str, Any]], keys: Iterable[str] = (), **more: Any) -> Grid:
@@ -88,6 +100,9 @@ class Grid:
 
     def texts(self, rows: int | None = None) -> dict[str, list[str]]:
         return {name: formatted(cells[:rows], self.styles.get(name, "")) for name, cells in self.columns.items()}
+
+    def heading(self, name: str) -> Heading:
+        return self.headings.get(name) or Heading(name.strip())
 
     def is_numeric(self, name: str) -> bool:
         return any(map(is_number, self.columns[name][:200])) or name in self.styles

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import datetime
 import io
 import json
 import os
@@ -15,7 +16,9 @@ from typing import Any
 from formulations.core.errors import InputError
 from formulations.core.report import Report
 from formulations.reports.document import Grid, printable
-from formulations.reports.views import view
+from formulations.reports.pages import as_page
+from formulations.reports.views import table_of
+from formulations.reports.workbooks import as_workbook
 
 SUFFIXES = (".json", ".csv", ".xlsx", ".html", ".htm")
 
@@ -32,11 +35,13 @@ def _csv_cell(cell: Any) -> Any:
         # A spreadsheet would run it as a formula. A signed percentage is only a number.
         is_formula = cell.lstrip()[:1] in ("=", "+", "-", "@") and not re.fullmatch(r"[-+][0-9.]+%", cell)
         return printable(f"'{cell}" if is_formula else cell, keep="\n")
+    if isinstance(cell, datetime.datetime):
+        return cell.isoformat(" ", "minutes")  # with ISO 8601's T, a spreadsheet would see text
     return "" if cell is None or cell != cell else cell
 
 
-def as_csv(report: Report) -> str:
-    return grid_as_csv(view(report).data(report))
+def as_csv(report: Report, table: str | None = None) -> str:
+    return grid_as_csv(table_of(report, table))
 
 
 def grid_as_csv(grid: Grid) -> str:
@@ -81,22 +86,18 @@ def write_atomically(path: Path, content: bytes) -> None:
             partial.unlink()
 
 
-def save(report: Report, path: Path) -> None:
+def save(report: Report, path: Path, table: str | None = None) -> None:
     problem = getattr(report, "problem", None)
     check_target(path, problem.sources if problem else ())
     suffix = path.suffix.lower()
     if suffix == ".xlsx":
-        from formulations.reports.workbooks import as_workbook
-
         content = as_workbook(report)
     elif suffix == ".json":
         content = as_json(report).encode()
     elif suffix == ".csv":
-        text = as_csv(report)
+        text = as_csv(report, table)
         # Excel reads UTF-8 only after a byte-order mark.
         content = text.encode("ascii" if text.isascii() else "utf-8-sig")
     else:
-        from formulations.reports.pages import as_page
-
         content = as_page(report).encode()
     write_atomically(path, content)

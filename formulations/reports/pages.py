@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,11 @@ from formulations.reports.views import view
 if TYPE_CHECKING:
     from jinja2 import Environment
 
+    from formulations.reports.plots.style import ShownFigure
+
 MOST_ROWS_ON_A_PAGE, MOST_COLUMNS = 20_000, 9
+# Screens in pixels, each with the characters that a table may have on the next narrower one, down to a phone's.
+BREAKPOINTS = {40: 560, 62: 800, 90: 1040}
 
 
 @cache
@@ -26,6 +31,17 @@ def _environment() -> Environment:
     )  # fmt: skip
 
 
+def _needs(grid: Grid, texts: Mapping[str, list[str]]) -> int:
+    """The width of screen below which a table's rows turn into cards; 0 if it fits a phone. Words wrap."""
+
+    def width(name: str) -> int:
+        cells = texts[name] if grid.is_numeric(name) else [word for cell in texts[name] for word in cell.split()]
+        return max(map(len, [*cells, *" ".join(grid.heading(name)).split()])) + 2
+
+    characters = sum(map(width, texts)) + 8 * grid.prose
+    return max((pixels for most, pixels in BREAKPOINTS.items() if characters > most), default=0)
+
+
 def _table(grid: Grid, most: int, is_first: bool) -> dict[str, Any]:
     """A wide table comes in blocks that repeat its labels, so that it prints. A long one follows the pictures."""
     texts = {name: cells for name, cells in grid.texts(most).items() if any(cells)}
@@ -35,9 +51,13 @@ def _table(grid: Grid, most: int, is_first: bool) -> dict[str, Any]:
     for block in range(count):
         names = labels + others[block * width : (block + 1) * width]
         rows = list(zip(*(texts[name] for name in names), strict=True))
-        numeric = [grid.is_numeric(name) for name in names]
+        columns = [
+            {"text": printable(text), "unit": printable(unit), "numeric": grid.is_numeric(name)}
+            for name, (text, unit) in zip(names, map(grid.heading, names), strict=True)
+        ]
+        needs = _needs(grid, {name: texts[name] for name in names})
         blocks.append(
-            {"header": list(map(printable, names)), "numeric": numeric, "rows": rows[:shown], "folded": rows[shown:]}
+            {"columns": columns, "needs": needs, "prose": grid.prose, "rows": rows[:shown], "folded": rows[shown:]}
         )
     return {
         "title": grid.title,
@@ -57,19 +77,20 @@ def _content(report: Report, is_page: bool) -> dict[str, Any]:
         "facts": [(label, printable(text, keep="\n")) for label, text in document.facts],
         "warnings": [printable(warning) for warning in document.warnings],
         "tables": [_table(grid, MOST_ROWS_ON_A_PAGE if is_page else 20, grid is grids[0]) for grid in grids],
-        "pictures": [(own.caption, _image(own.draw())) for own in document.pictures.values() if is_page],
+        "pictures": [(printable(own.caption), *_images(own.draw())) for own in document.pictures.values() if is_page],
     }
 
 
-def _image(figure: Any) -> str:
-    from formulations.reports.plots.style import as_svg
-
-    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()
+def _images(figure: ShownFigure) -> list[str]:
+    """For a desk, and laid out anew for a phone, on which the first would be too small to read."""
+    wide = figure.as_svg()
+    figure.make_narrow()
+    return [f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}" for svg in (wide, figure.as_svg())]
 
 
 def as_page(report: Report) -> str:
-    return _environment().get_template("page.html").render(_content(report, is_page=True))
+    return _environment().get_template("page.html").render(_content(report, True), screens=BREAKPOINTS.values())
 
 
 def as_fragment(report: Report) -> str:
-    return _environment().get_template("body.html").render(_content(report, is_page=False))
+    return _environment().get_template("body.html").render(_content(report, False))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import textwrap
 import unicodedata
 from collections.abc import Iterator
@@ -12,6 +13,8 @@ from formulations.reports.views import view
 
 WIDTH, GAP, INDENT = 80, "  ", "  "
 WIDEST_CELL = 36
+# The widths to which headings wrap, tried in turn until the table fits.
+HEADING_WIDTHS = (14, 7)
 
 
 def _width(text: str) -> int:
@@ -40,18 +43,43 @@ def wrapped(text: str, first: str = "", rest: str | None = None) -> Iterator[str
         first = rest
 
 
+def _heading_lines(grid: Grid, name: str, cells: list[str], narrowest: int) -> list[str]:
+    """A heading wraps to the width of its column, and has its unit below it."""
+    text, unit = map(_fitted, grid.heading(name))
+    if name not in grid.headings:
+        return [text]
+    width = max(*map(_width, (*cells, *text.split(), *unit.split())), narrowest)
+    return [line for part in (text, unit and f"({unit})") for line in textwrap.wrap(part, width + 2 * (part != text))]
+
+
 def _aligned(grid: Grid, name: str, cells: list[str]) -> list[str]:
-    cells = [_fitted(cell) for cell in (name.strip(), *cells)]
     width = max(map(_width, cells))
     pads = [" " * (width - _width(cell)) for cell in cells]
     return [pad + cell if grid.is_numeric(name) else cell + pad for pad, cell in zip(pads, cells, strict=True)]
 
 
+def _columns(grid: Grid, texts: dict[str, list[str]]) -> tuple[list[list[str]], int]:
+    """The columns that are shown, and how many of their lines are the heading's."""
+    cells = {name: list(map(_fitted, own)) for name, own in texts.items() if any(own)}
+    for leave_out, narrowest in itertools.product(range(len(grid.optional) + 1), HEADING_WIDTHS):
+        kept = [name for name in cells if name not in grid.optional[:leave_out]]
+        headings = {name: _heading_lines(grid, name, cells[name], narrowest) for name in kept}
+        height = max(map(len, headings.values()), default=1)
+        columns = [
+            _aligned(grid, name, [""] * (height - len(own)) + own + cells[name]) for name, own in headings.items()
+        ]
+        if sum(_width(own[0]) + len(GAP) for own in columns) <= WIDTH:
+            break
+    return columns, height
+
+
 def grid_lines(grid: Grid) -> Iterator[str]:
     """Columns that do not fit go into a further block, which repeats the labels."""
     texts = grid.texts(grid.most_rows)
-    prose = [list(texts)[-1], *texts.pop(list(texts)[-1])] if grid.prose else []
-    columns = [_aligned(grid, name, cells) for name, cells in texts.items() if any(cells)]
+    last = list(texts)[-1]
+    prose = texts.pop(last) if grid.prose else []
+    columns, height = _columns(grid, texts)
+    prose = [""] * (height - 1) + [grid.heading(last).text, *prose] if prose else []
     labels, blocks = columns[: grid.labels], [columns[: grid.labels]]
     for column in columns[grid.labels :]:
         if len(blocks[-1]) > len(labels) and sum(_width(own[0]) + len(GAP) for own in (*blocks[-1], column)) > WIDTH:
@@ -70,7 +98,7 @@ def grid_lines(grid: Grid) -> Iterator[str]:
                 yield from wrapped(prose[row], line + GAP)
             else:
                 yield line.rstrip()
-                yield from wrapped(prose[row], INDENT * 3) if row else ()
+                yield from wrapped(prose[row], INDENT * 3) if row >= height else ()
     if len(grid) > grid.most_rows:
         yield f"{INDENT}... and {len(grid) - grid.most_rows} more; --output FILE.xlsx or --format json has all"
     yield from wrapped(grid.note, INDENT) if grid.note else ()

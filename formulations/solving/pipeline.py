@@ -16,22 +16,25 @@ from formulations.solving.preparation import Case
 from formulations.solving.results import make_result
 from formulations.solving.stopping import Stopped
 from formulations.solving.strategies.choice import find_plans
+from formulations.solving.work_list.dating import check_horizon
 
 
 @np.errstate(all="ignore")
 def solve_problem(problem: Problem, options: Options) -> Result:
+    check_horizon(problem)
     started, clock = time.perf_counter(), Clock.start(options.time_limit)
     try:
         [found] = find_plans([Case.of(problem, options)], clock)
     except Stopped as stopped:
         if not len(stopped.found[0].planned):
             raise
-        raise Stopped(stopped.found, replace(make_result(stopped.found[0], started), interrupted=True)) from None
+        result = make_result(stopped.found[0], started, with_dates=True)
+        raise Stopped(stopped.found, replace(result, interrupted=True)) from None
     free_objective = None
     if problem.fixed and len(found.planned) == len(problem.names) and not options.cold_start:
         [free] = solve_problems([replace(problem, fixed={})], replace(options, solver="auto", strategy="auto"), clock)
         free_objective = free.objective if free.ok else None
-    return make_result(found, started, free_objective=free_objective)
+    return make_result(found, started, free_objective=free_objective, with_dates=True)
 
 
 @np.errstate(all="ignore")

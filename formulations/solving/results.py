@@ -19,6 +19,7 @@ from formulations.solving import assumptions
 from formulations.solving.assumptions import Remarks
 from formulations.solving.options import CLOSED_FORM
 from formulations.solving.preparation import Case
+from formulations.solving.work_list.dating import Dated, add_work_list
 
 
 @dataclass(frozen=True)
@@ -123,8 +124,13 @@ def _solution(found: Found, solved: Solved, status: Array) -> tuple[Solution, di
     return solution, {**extras.values, **{name: float(value) for name, value in found.plan.values.items()}}
 
 
-def make_result(found: Found, started: float, sharers: int = 1, free_objective: float | None = None) -> Result:
-    """The time since `started` is shared out. `free_objective` is the optimum without the problem's [fix]."""
+def make_result(
+    found: Found, started: float, sharers: int = 1, free_objective: float | None = None, with_dates: bool = False
+) -> Result:
+    """The time since `started` is shared out. `free_objective` is the optimum without the problem's [fix].
+
+    Only a result `with_dates` gets a work list, which the trials of a search and the points of a sweep can spare.
+    """
     case, problem = found.case, found.case.problem
     status, causes = case.status.copy(), Remarks(problem.names, list(case.causes.lines))
     for failure in found.failures:
@@ -146,6 +152,7 @@ def make_result(found: Found, started: float, sharers: int = 1, free_objective: 
     if objective is not None and free_objective is not None:
         saving = max(problem.model.direction * (objective - free_objective), 0.0)
         values |= {"free_objective": free_objective, "saving": saving}
+    dated = add_work_list(problem, solution, values) if with_dates else Dated(solution)
     return Result(
         problem,
         formulation=CLOSED_FORM if found.strategy == CLOSED_FORM and solved else case.formulation.name,
@@ -156,11 +163,11 @@ def make_result(found: Found, started: float, sharers: int = 1, free_objective: 
         objective=objective,
         bound=bound,
         values=values,
-        checks=verdict.checks,
-        warnings=_warnings(found, solved),
+        checks={**verdict.checks, **dated.checks},
+        warnings=[*dated.warnings, *_warnings(found, solved)],
         conflict=[entry for failure in found.failures for entry in failure.conflict],
         statistics=dict(found.statistics),
         log=found.log,
-        solution=solution,
+        solution=dated.solution,
         seconds=(time.perf_counter() - started) / sharers,
     )

@@ -1,12 +1,13 @@
 """One machine that makes several products with scrap. `lot-schedule` plans the same plant."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from formulations.core.data import Array, Columns, Data
 from formulations.core.model import Assumption, Quantity
-from formulations.core.parameters import FRACTION, POSITIVE, Parameter
+from formulations.core.parameters import FINITE, FRACTION, POSITIVE, Parameter
 from formulations.core.search import bisect
 
 WORTHWHILE_SAVING = 0.10
@@ -22,6 +23,8 @@ PRODUCT_PARAMETERS = (
     Parameter("disposal_cost", "C^s", "Cost of scrapping a unit", "money/unit", 1, default=0.0),
     Parameter("defect_fraction", "X", "Share of output that is scrap", "", "uniform(0, 0.1)", default=0.0,
               allowed=FRACTION, random=True),
+    Parameter("stock_on_hand", "", "Good units in stock at the start of a work list", "units", default=math.nan,
+              allowed=FINITE, absent="not known", decidable=False),
 )  # fmt: skip
 UTILISATION = Quantity("utilisation", "Share of time that the machine runs, setups excluded", "")
 

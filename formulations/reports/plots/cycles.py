@@ -10,9 +10,9 @@ from matplotlib.patches import Patch
 
 from formulations.core.result import Result
 from formulations.core.stock import Cycle
-from formulations.reports.plots.style import BLUE, GREEN, GREY, ORANGE, RED, figure, label, panels, tidy
-
-ACTIVITIES = {"setup": ORANGE, "run": BLUE, "rework": GREEN}
+from formulations.reports.headings import unit_text
+from formulations.reports.plots.gantt import paint
+from formulations.reports.plots.style import BLUE, GREEN, GREY, RED, figure, label, legend, panels, tidy, time_label
 
 
 def _simulated(result: Result, limit: int) -> tuple[Cycle, list[int]]:
@@ -25,10 +25,6 @@ def _simulated(result: Result, limit: int) -> tuple[Cycle, list[int]]:
     return cycle, sorted(np.argsort(-weights, kind="stable")[:limit].tolist())
 
 
-def _time_label(result: Result) -> str:
-    return f"Time ({result.problem.time_unit}s)" if result.problem.time_unit else "Time"
-
-
 def stock(result: Result, limit: int) -> Figure:
     cycle, products = _simulated(result, limit)
     drawn, all_axes = panels(len(products), 2.2)
@@ -39,9 +35,9 @@ def stock(result: Result, limit: int) -> Figure:
             axes.fill_between(times, levels, color=colour, alpha=0.12, linewidth=0)
         axes.axhline(0, color="black", linewidth=0.6)
         axes.set_title(label(result.problem.names[product]), fontsize=10, loc="left")
-    drawn.supxlabel(_time_label(result), fontsize=10)
-    drawn.supylabel("Units in stock", fontsize=10)
-    drawn.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=4, frameon=False)
+    drawn.supxlabel(time_label(result.problem), fontsize=10)
+    drawn.supylabel(f"Stock ({unit_text(result.problem, 'units')})", fontsize=10)
+    legend(drawn, all_axes[0].get_legend_handles_labels()[0])
     return drawn
 
 
@@ -50,34 +46,20 @@ def _gantt(axes: Any, result: Result, cycle: Cycle, products: list[int]) -> None
     others: Any = np.setdiff1d(np.arange(count), products) if result.problem.model.shares_machine else []
     rows = [(label(result.problem.names[product]), [product]) for product in products]
     rows += [(f"{len(others)} others", others)] if len(others) else []
-    shown: dict[str, Patch] = {}
-    for row, (_, members) in enumerate(rows):
-        for activity in dict.fromkeys(name for name, _, _ in cycle.machine):
-            spans = [
-                np.array([np.broadcast_to(end, (count,))[members] for end in ends])
-                for name, *ends in cycle.machine
-                if name == activity
-            ]
-            bars = [
-                (start, end - start)
-                for start, end in np.hstack(spans).T.tolist()
-                if end >= start and (end > start or activity == "run")
-            ]
-            colour = ACTIVITIES.get(activity, GREY)
-            # An outline keeps the shortest run visible. Thousands of bars go into a bitmap.
-            axes.broken_barh(
-                bars, (row - 0.35, 0.7), color=colour, linewidth=0.6 * (len(bars) < 200), rasterized=len(bars) > 500
-            )
-            shown |= {activity: Patch(color=colour, label=activity)} if bars else {}
-        if not result.problem.model.shares_machine:
-            axes.plot(
-                [np.broadcast_to(cycle.length, (count,))[members[0]]] * 2, [row - 0.35, row + 0.35], color="black"
-            )
-            shown["end"] = Patch(color="black", label="end of cycle")
-    axes.set_yticks(range(len(rows)), [name for name, _ in rows])
-    axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.set_xlim(0, 1.005 * max(np.broadcast_to(cycle.length, (count,))[products].max(), axes.dataLim.x1))
-    axes.figure.legend(handles=list(shown.values()), loc="outside upper right", ncols=4, frameon=False)
+    painted = []
+    for name, members in rows:
+        bars: dict[str, list[Any]] = {}
+        for activity, *ends in cycle.machine:
+            spans = np.array([np.broadcast_to(end, (count,))[members] for end in ends])
+            bars.setdefault(activity, []).extend(spans.T.tolist())
+        painted.append((name, bars))
+    entries, lengths = paint(axes, painted), np.broadcast_to(cycle.length, (count,))[products]
+    if not result.problem.model.shares_machine:
+        axes.vlines(lengths, np.arange(len(rows)) - 0.35, np.arange(len(rows)) + 0.35, color="black")
+        entries.append(Patch(color="black", label="end of cycle"))
+    end = max(lengths.max(), axes.dataLim.x1)
+    axes.set_xlim(-0.005 * end, 1.005 * end)
+    legend(axes.figure, entries)
 
 
 def timeline(result: Result, limit: int) -> Figure:
@@ -85,7 +67,7 @@ def timeline(result: Result, limit: int) -> Figure:
     drawn = figure(1.3 + 0.26 * len(products))
     axes = tidy(drawn.add_subplot())
     _gantt(axes, result, cycle, products)
-    axes.set_xlabel(_time_label(result))
+    axes.set_xlabel(time_label(result.problem))
     return drawn
 
 
@@ -105,5 +87,5 @@ def schedule(result: Result, limit: int) -> Figure:
         )
         axes.yaxis.tick_right()
         axes.set_ylabel(label(result.problem.names[product]), rotation=0, ha="right", va="center", fontsize=9)
-    curves[-1].set_xlabel(_time_label(result))
+    curves[-1].set_xlabel(time_label(result.problem))
     return drawn

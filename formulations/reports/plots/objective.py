@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from formulations.core.result import Result
-from formulations.reports.plots.style import BLUE, RED, panels
-from formulations.reports.views.shared import objective_name, per_time
+from formulations.core.work_list import machine_schedules
+from formulations.reports.plots.style import BLUE, RED, objective_label, panels
 
 
 def _scaled(result: Result, factor: float) -> tuple[float, bool]:
@@ -19,11 +19,13 @@ def _scaled(result: Result, factor: float) -> tuple[float, bool]:
         # Stretching a whole schedule makes setups rarer and stocks higher in proportion.
         terms = {name: result.solution.breakdown[name] for name in model.terms}
         objective = sum(terms.values()) + terms["setup"] * (1 / factor - 1) + terms["holding"] * (factor - 1)
-        runs = result.solution.tables["schedule"]
-        ends = [run["setup_start"] for run in runs[1:]] + [result.values["cycle_time"] + runs[0]["setup_start"]]
-        gaps = [
-            (run["run_start"] - run["setup_start"], end - run["run_end"]) for run, end in zip(runs, ends, strict=True)
-        ]
+        gaps = []
+        for runs, length in machine_schedules(result.solution.tables, result.values).values():
+            ends = [run["setup_start"] for run in runs[1:]] + [length + runs[0]["setup_start"]]
+            gaps += [
+                (run["run_start"] - run["setup_start"], end - run["run_end"])
+                for run, end in zip(runs, ends, strict=True)
+            ]
         return objective, all(factor * (setup + idle) >= setup * (1 - 1e-6) for setup, idle in gaps)
     decisions = {}
     for position, (name, *_) in enumerate(model.outputs.decisions):
@@ -48,8 +50,6 @@ def around_the_plan(result: Result) -> Figure:
     axes.plot(factors, np.where(fits, objectives, np.nan), color=BLUE, linewidth=2)
     axes.plot([1], [at_plan], "o", color=RED, label="this plan")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    axes.set(
-        xlabel="Lot sizes, against this plan's", ylabel=f"{objective_name(result.problem)} {per_time(result.problem)}"
-    )
+    axes.set(xlabel="Lot sizes, against this plan's", ylabel=objective_label(result.problem))
     axes.legend(frameon=False)
     return drawn

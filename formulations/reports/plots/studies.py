@@ -8,20 +8,26 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter, ScalarFormatter
 
-from formulations.reports.plots.style import BLUE, GREY, ORANGE, RED, figure, label, panels, tidy
-from formulations.reports.views.shared import objective_name, per_time
+from formulations.reports.headings import objective_name
+from formulations.reports.plots.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    figure,
+    label,
+    legend,
+    objective_label,
+    panels,
+    tidy,
+)
 
 if TYPE_CHECKING:
     from formulations.analysis.risks import Risk
     from formulations.analysis.sweeping import Sweep
     from formulations.analysis.variations import Change
-    from formulations.core.problem import Problem
 
 MOST_PANELS, MOST_BARS, MOST_TICKS = 12, 25, 12
-
-
-def _objective_label(problem: Problem) -> str:
-    return f"{objective_name(problem)} {per_time(problem)}"
 
 
 def _bars(names: list[str], series: list[tuple[str, list[float], str]]) -> tuple[Figure, Any]:
@@ -31,7 +37,7 @@ def _bars(names: list[str], series: list[tuple[str, list[float], str]]) -> tuple
         axes.barh(np.arange(len(names)) + shift, values, height=0.38, color=colour, label=name)
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
-    drawn.legend(loc="outside upper right", ncols=2, frameon=False)
+    legend(drawn)
     return drawn, axes
 
 
@@ -109,7 +115,7 @@ def lines(sweep: Sweep) -> Figure:
             absent, 0 * absent, "x", color=RED, transform=axes.get_xaxis_transform(), clip_on=False, in_layout=False
         )
         axes.set_xlabel(label(name, 40))
-    drawn.supylabel(_objective_label(sweep.problem), fontsize=10)
+    drawn.supylabel(objective_label(sweep.problem), fontsize=10)
     return drawn
 
 
@@ -127,7 +133,7 @@ def heat_map(sweep: Sweep) -> Figure:
         step = -(-len(changes) // MOST_TICKS)
         axis.set_ticks(range(0, len(changes), step), [_tick(change) for change in changes[::step]])
         axis.set_label_text(label(changes[0].label, 40))
-    drawn.colorbar(image, label=_objective_label(sweep.problem), format=ScalarFormatter(useOffset=False))
+    drawn.colorbar(image, label=objective_label(sweep.problem), format=ScalarFormatter(useOffset=False))
     return drawn
 
 
@@ -148,6 +154,6 @@ def spread(risk: Risk) -> Figure:
     axes.axvline(risk.estimates["mean"]["estimate"], color=RED, label="long-run mean")
     axes.axvline(risk.result.objective, color="black", linestyle="--", label="as planned")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.set(xlabel=_objective_label(risk.problem), ylabel="Share of cycles")
-    drawn.legend(loc="outside upper right", ncols=2, frameon=False)
+    axes.set(xlabel=objective_label(risk.problem), ylabel="Share of cycles")
+    legend(drawn)
     return drawn

@@ -4,26 +4,48 @@ from __future__ import annotations
 
 import io
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
+from formulations.core.problem import Problem
 from formulations.reports.document import shortened
+from formulations.reports.headings import objective_name, objective_unit, unit_text
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#8a939d"
-WIDTH = 9.0
+WIDTH, NARROW = 9.0, 4.4
 
 
 class ShownFigure(Figure):
     """Shows in a notebook even if pyplot was never imported."""
 
+    panels: Sequence[Any] = ()
+
     def _repr_svg_(self) -> str:
-        return as_svg(self).decode()
+        return self.as_svg().decode()
+
+    def as_svg(self) -> bytes:
+        """Text is left to the browser, whose fonts cover more scripts than Matplotlib's own."""
+        content = io.BytesIO()
+        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "epq"}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support|constrained_lay")
+            self.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        return content.getvalue()
+
+    def make_narrow(self) -> None:
+        """Panels that stood side by side go one below the other."""
+        height = self.get_figheight()
+        if len(self.panels) > 1:
+            height, grid = 0.6 + 1.7 * len(self.panels), self.add_gridspec(len(self.panels), 1)
+            for position, axes in enumerate(self.panels):
+                axes.set_subplotspec(grid[position])
+        self.set_size_inches(NARROW, height)
 
 
-def figure(height: float) -> Figure:
+def figure(height: float) -> ShownFigure:
     return ShownFigure(figsize=(WIDTH, height), layout="constrained")
 
 
@@ -45,13 +67,21 @@ def panels(count: int, height: float) -> tuple[Figure, list[Any]]:
     across = min(count, 3) if count != 4 else 2
     down = -(-count // across)
     drawn = figure(height * down + (1.0 if count == 1 else 0.4))
-    return drawn, [tidy(drawn.add_subplot(down, across, position + 1)) for position in range(count)]
+    drawn.panels = [tidy(drawn.add_subplot(down, across, position + 1)) for position in range(count)]
+    return drawn, list(drawn.panels)
 
 
-def as_svg(drawn: Figure) -> bytes:
-    """Text is left to the browser, whose fonts cover more scripts than Matplotlib's own."""
-    content = io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "epq"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        drawn.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return content.getvalue()
+def legend(drawn: Figure, entries: Sequence[Any] | None = None) -> None:
+    """In one line that a phone has room for."""
+    drawn.legend(
+        handles=entries, loc="outside upper right", ncols=4, frameon=False, fontsize=9, handlelength=1.2,
+        columnspacing=1.0,
+    )  # fmt: skip
+
+
+def time_label(problem: Problem) -> str:
+    return f"Time ({unit_text(problem, 'time')})" if problem.time_unit else "Time"
+
+
+def objective_label(problem: Problem) -> str:
+    return label(f"{objective_name(problem)} ({objective_unit(problem)})", 60)

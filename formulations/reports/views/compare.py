@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from formulations.analysis.comparing import SIZES, TIMINGS, Comparison
-from formulations.reports.document import Document, Grid, number
+from formulations.reports.document import Document, Grid, Heading, number
+from formulations.reports.headings import headed, objective_name, objective_unit
 from formulations.reports.views import solve
-from formulations.reports.views.shared import appendices, model_fact, objective_name, per_time, plotted, title_of
+from formulations.reports.views.shared import appendices, model_fact, plotted, title_of
 
 MARKS = {"approximation": " ~", "relaxation": " *"}
+HEADINGS = {"build_s": Heading("Build", "s"), "solve_s": Heading("Solve", "s")}
 SHORT_STATUS = {"locally_optimal": "local"}
 
 
@@ -79,6 +81,7 @@ def document(comparison: Comparison) -> Document:
         Grid.of_rows("Plans as simulated", differing, (*labels, "objective", "true_objective"), labels=2),
         Grid.of_rows("Without a checked plan", troubles, (*labels, "cause"), prose=True, labels=2),
     ]
+    grids = [headed(problem, grid, "", **HEADINGS) for grid in grids]
     facts = [
         model_fact(problem),
         ("Runs", f"{len(rows)}, each from a cold start; {sum(run.ok for run in comparison.runs)} give a checked plan"),
@@ -91,7 +94,9 @@ def document(comparison: Comparison) -> Document:
     ]
     if plans:
         best = min(plans, key=lambda run: problem.model.direction * (run.objective or 0.0))
-        facts.append((f"Best {objective_name(problem).lower()}", f"{number(best.objective, 6)} {per_time(problem)}"))
+        facts.append(
+            (f"Best {objective_name(problem).lower()}", f"{number(best.objective, 6)} {objective_unit(problem)}")
+        )
         pictures |= solve.pictures(best)
         grids += solve.as_appendix(best)
     return Document(

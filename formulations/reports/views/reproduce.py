@@ -10,7 +10,7 @@ from formulations.reports.document import Document, Grid
 
 
 def data(audit: Audit) -> Grid:
-    return Grid.of_rows("Figures", audit._figures, styles={"ours": ".10g"})
+    return Grid.of_rows("Figures", audit.figures, styles={"ours": ".10g"})
 
 
 def _ours(figure: dict[str, Any]) -> str:
@@ -47,7 +47,7 @@ def _grids(paper: str, figures: list[dict[str, Any]]) -> Iterator[Grid]:
 
 def document(audit: Audit) -> Document:
     papers: dict[str, list[dict[str, Any]]] = {}
-    for figure in audit._figures:
+    for figure in audit.figures:
         papers.setdefault(figure["paper"], []).append(figure)
     totals = [
         {"paper": paper, **{name: sum(own["class"] == name for own in figures) for name in CLASSES}}
@@ -58,7 +58,7 @@ def document(audit: Audit) -> Document:
     changed = [
         f"{own['paper']}, {own['where']}, {own['case']} {own['figure']}: "
         f"is {own['class']}, but should be {own['expected']}."
-        for own in audit._figures
+        for own in audit.figures
         if own["class"] != own["expected"]
     ]
     facts = [

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from formulations.analysis.risks import Risk
 from formulations.reports.document import Document, Grid, number
-from formulations.reports.views import solve
-from formulations.reports.views.shared import appendices, objective_name, per_time, plotted, title_of
+from formulations.reports.headings import headed, objective_name, per_time, unit_text
+from formulations.reports.views import plan, solve
+from formulations.reports.views.shared import appendices, plotted, title_of
 
 ENDS = ("estimate", "low", "high")
 
@@ -14,6 +15,27 @@ def data(risk: Risk) -> Grid:
     return Grid.of_rows(
         "Estimates", [{"figure": name, **own} for name, own in risk.estimates.items()], ("figure", *ENDS)
     )
+
+
+def _what_is_random(risk: Risk) -> str:
+    distributions, count = risk.problem.data.defect_distribution, len(risk.problem.names)
+    random = sum(own is not None for own in distributions)
+    if not random:
+        return "nothing: every defect fraction is a fixed number"
+    whose = "" if count == 1 else " of every product" if random == count else f" of {random} of {count} products"
+    return (
+        f"only the defect fraction{whose}, drawn anew in each cycle and independently of all other draws. "
+        "Demand, rates, setup times and costs are taken as certain, and no machine breaks down"
+    )
+
+
+def _estimates(risk: Risk, rows: list[dict[str, str]]) -> Grid:
+    problem, styles = risk.problem, dict.fromkeys(ENDS, "")
+    note = "low and high bound a 95% confidence interval."
+    sheet = Grid.of_rows("Estimates", rows, styles=styles, note=f"{note} Amounts are {per_time(problem)}.")
+    units = ["" if key.endswith("share") else unit_text(problem, "objective") for key in risk.estimates]
+    shown = Grid("Estimates", {**sheet.columns, "unit": units}, styles, note.capitalize(), sheet=sheet)
+    return headed(problem, shown)
 
 
 def document(risk: Risk) -> Document:
@@ -34,7 +56,6 @@ def document(risk: Risk) -> Document:
         }
         for key, own in risk.estimates.items()
     ]
-    note = f"low and high bound a 95% confidence interval. Amounts are {per_time(problem)}."
     shares = sorted(zip(risk.short_shares.tolist(), problem.names, strict=False), key=lambda pair: -pair[0])
     short = [{"name": product, "short_share": share} for share, product in shares if share and len(shares) > 1]
     checks = {
@@ -42,13 +63,19 @@ def document(risk: Risk) -> Document:
         **{key: {"method": "the simulated mean against the expected value", **own} for key, own in risk.checks.items()},
     }
     grids = [
-        Grid.of_rows("Estimates", rows, styles=dict.fromkeys(ENDS, ""), note=note),
-        Grid.of_rows("Products that run short", short, styles={"short_share": ".2%"}, most_rows=10),
-        solve.checks_grid(checks),
+        _estimates(risk, rows),
+        headed(
+            problem, Grid.of_rows("Products that run short", short, styles={"short_share": ".2%"}, most_rows=10), "name"
+        ),
+        plan.checks(checks),
         *(grid for grid in solve.as_appendix(risk.result) if grid.title != "Checks"),
         *appendices(problem),
     ]
-    facts = [*solve.facts(risk.result), ("Cycles", f"{risk.cycles}, from seed {risk.seed}")]
+    facts = [
+        *solve.facts(risk.result),
+        ("Cycles", f"{risk.cycles}, from seed {risk.seed}"),
+        ("Random", _what_is_random(risk)),
+    ]
     pictures = {"risk": plotted("studies", "spread", f"The {name} of single cycles.", risk)} if risk.estimates else {}
     return Document(
         title_of(problem, "Risk"), facts, grids, risk.warnings, {**pictures, **solve.pictures(risk.result)}, risk.ok

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 import formulations
+from formulations.core.parameters import CHANGEOVERS
 from formulations.core.problem import Problem
-from formulations.reports.document import Grid, Picture
+from formulations.reports.document import Grid, Heading, Picture
+from formulations.reports.headings import heading
 
 PACKAGES = ("pyomo", "casadi", "pyscipopt", "highspy", "numpy")
 
@@ -54,41 +56,51 @@ def model_fact(problem: Problem) -> tuple[str, str]:
     return "Model", f"{problem.model.name} ({problem.variant}), {count} product{'s' * (count > 1)}"
 
 
-def objective_name(problem: Problem) -> str:
-    return "Cost" if problem.model.direction > 0 else "Profit"
+def _input(problem: Problem, name: str) -> list[Any]:
+    parameter, given = problem.model.parameters.get(name), problem.given[name]
+    if parameter and parameter.parse:
+        return [cell if isinstance(cell, str) else None for cell in given]
+    values = problem.data.given(name)
+    if np.ndim(given) == 2:
+        return [", ".join(f"{value:.6g}" for value in row) for row in values.tolist()]
+    if parameter and parameter.random and any(random := problem.data.defect_distribution):
+        return [str(own or f"{mean:.6g}") for own, mean in zip(random, values, strict=True)]
+    values = values[:, 0] if values.ndim == 2 else values
+    return np.where(np.isinf(values), np.nan, values).tolist()
 
 
-def per_time(problem: Problem) -> str:
-    return f"per {problem.time_unit or 'unit of time'}"
+def _is_plant_wide(problem: Problem, name: str) -> bool:
+    return name in problem.shared or (name in problem.model.parameters and problem.model.parameters[name].plant_wide)
 
 
-def _inputs(problem: Problem) -> dict[str, Sequence[Any]]:
-    columns: dict[str, Sequence[Any]] = {"name": problem.names}
-    for name in problem.given:
-        parameter = problem.model.parameters.get(name)
-        if not (name in problem.shared or (parameter and parameter.plant_wide) or name in problem.decided):
-            values = problem.data.given(name)
-            columns[name] = np.where(np.isinf(values), np.nan, values).tolist()
-            if parameter and parameter.random:
-                columns[name] = (
-                    [
-                        str(own or f"{mean:.6g}")
-                        for own, mean in zip(problem.data.defect_distribution, values, strict=True)
-                    ]
-                    if any(problem.data.defect_distribution)
-                    else columns[name]
-                )
-    return columns
+def _inputs(problem: Problem) -> Grid:
+    names = [
+        name
+        for name in problem.given
+        if not (_is_plant_wide(problem, name) or name in problem.decided or name == CHANGEOVERS.name)
+    ]
+    note = "As read, in the problem's unit of time. A parameter that is not listed has its default."
+    columns = OnDemand(lambda: {"name": problem.names, **{name: _input(problem, name) for name in names}})
+    is_text = {name: np.ndim(problem.given[name]) == 2 or problem.given[name].dtype == object for name in names}
+    styles = {name: ".6g" for name in names if name != "defect_fraction" and not is_text[name]}
+    headings = {name: heading(problem, name) for name in ("name", *names) if name not in problem.data.own}
+    return Grid("Inputs", columns, styles, note, appendix=True, headings=headings)
 
 
 def _settings(problem: Problem) -> dict[str, Sequence[Any]]:
-    parameters, settings = problem.model.parameters, problem.settings
-    plant_wide = [
-        name for name in problem.given if name in problem.shared or (name in parameters and parameters[name].plant_wide)
-    ]
+    settings = problem.settings
     pairs = [("file", path.name) for path in problem.sources]
     pairs += [("time_unit", problem.time_unit)] if problem.time_unit else []
-    pairs += [(name, f"{problem.given[name][0]:.10g}") for name in plant_wide]
+    for name in problem.given:
+        if _is_plant_wide(problem, name):
+            cells = np.ravel(problem.given[name][0]).tolist()
+            pairs.append((name, ", ".join(cell if isinstance(cell, str) else f"{cell:.10g}" for cell in cells)))
+    if "start" in settings:
+        working_time = settings["working_time"]
+        pairs += [("start", f"{settings['start']:%Y-%m-%d %H:%M}")]
+        pairs += [("horizon", f"{settings['horizon']:.10g}")] if "horizon" in settings else []
+        pairs += [("[calendar] day_start", f"{working_time.day_start:%H:%M}")]
+        pairs += [("[calendar] holidays", ", ".join(map(str, working_time.holidays)) or "none")]
     for section in ("calendar", "constraints", "fix", "decide"):
         pairs += [(f"[{section}] {name}", str(value)) for name, value in settings.get(section, {}).items()]
     pairs += [("sequence", ", ".join(settings["sequence"]))] if "sequence" in settings else []
@@ -99,14 +111,6 @@ def _settings(problem: Problem) -> dict[str, Sequence[Any]]:
 
 
 def appendices(problem: Problem) -> list[Grid]:
-    note = "As read, in the problem's unit of time. A parameter that is not listed has its default."
-    return [
-        Grid(
-            "Inputs",
-            OnDemand(lambda: _inputs(problem)),
-            dict.fromkeys(set(problem.given) - {"defect_fraction"}, ".6g"),
-            note,
-            appendix=True,
-        ),
-        Grid("Settings and versions", OnDemand(lambda: _settings(problem)), appendix=True),
-    ]
+    headings = {"item": Heading("Item"), "value": Heading("Value")}
+    settings = Grid("Settings and versions", OnDemand(lambda: _settings(problem)), appendix=True, headings=headings)
+    return [_inputs(problem), settings]

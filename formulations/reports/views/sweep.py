@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from formulations.analysis.sweeping import RANKING_STEP, Sweep
-from formulations.reports.document import Document, Grid, Picture, number
+from formulations.reports.document import Document, Grid, Heading, Picture, number
+from formulations.reports.headings import headed, objective_name, objective_unit, unit_text
 from formulations.reports.views import solve
-from formulations.reports.views.shared import appendices, model_fact, objective_name, per_time, plotted, title_of
+from formulations.reports.views.shared import appendices, model_fact, plotted, title_of
 
 STYLES = {
     "change": "+.2%",
@@ -84,8 +85,12 @@ def document(sweep: Sweep) -> Document:
             most_rows=10,
         ),
     ]
+    name, unit = objective_name(problem), unit_text(problem, "objective")
+    headings = {key: Heading(f"{name} {key}", unit) for key in ("at -10%", "at +10%")}
+    headings |= {"effect": Heading(f"Effect on {name.lower()}"), "on lots": Heading("Effect on lots")}
+    grids = [headed(problem, grid, "", **headings) for grid in grids]
     given = (
-        f"{number(base.objective, 6)} {per_time(problem)}"
+        f"{number(base.objective, 6)} {objective_unit(problem)}"
         if base.objective is not None
         else f"{base.status}: {base.message}"
     )
