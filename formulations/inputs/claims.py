@@ -47,6 +47,13 @@ def _join_unit_columns(table: Table, context: Context) -> None:
         field = field or headers.fields.get(headers.meaning(target.header).name)
         if not field or not (power := unit_powers(field.unit)["time"]) or headers.meaning(target.header).period:
             continue
+        is_demand = field.name == headers.demand
+        is_vague = (
+            not named and power < 0 and not is_demand and match[2].lower() in ("period", "frequency", "time unit")
+        )
+        if is_vague or parse_unit(headers.meaning(target.header).unit).has_time:
+            continue
+        context.converter.demand_header_has_unit |= is_demand
         target.cells = tuple(
             f"{as_text(cell)} {'/' * (power < 0 < parse_unit(unit).powers()['time'])}{unit}"
             if unit and is_number(cell) and not unit_of(cell)

@@ -135,6 +135,8 @@ def likely_parameter(column: Column, context: Context) -> str | None:
         group = next((own for own in RIVALS if name in own), (name,))
         is_adjustment = group == (name,) and name in INDIRECT
         is_wanted = target in context.given if is_adjustment else context.given.keys().isdisjoint(group)
+        if name == "pieces_per_cycle":
+            is_wanted = target in context.origins and context.origins[target].meaning.name == "piece_time"
         if target in headers.model.parameters and is_wanted:
             return name
     return None

@@ -86,9 +86,9 @@ def _keep_own_names(table: Table, document: dict[str, Any], headers: Headers, so
 
     Two of them change no plan, and so can be both.
     """
-    supplied = {own_name(column.header) for column in table.columns}
+    supplied = {*headers.mapping, *(own_name(column.header) for column in table.columns)}
     supplied |= {key.partition("[")[0].strip() for section in ("parameters", "set") for key in document[section]}
-    settled = {"lead_time", "stock_on_hand", *headers.mapping, *_words(source.settled_constraints)}
+    settled = {"lead_time", "stock_on_hand", *_words(source.settled_constraints)}
     kept = (headers.added & supplied & set(headers.used)) - settled
 
     def renamed(text: Any) -> Any:
@@ -102,7 +102,8 @@ def _keep_own_names(table: Table, document: dict[str, Any], headers: Headers, so
     document["constraints"] = {name: renamed(text) if kept else text for name, text in document["constraints"].items()}
     for section in ("parameters", "set"):
         document[section] = {renamed(key): value for key, value in document[section].items()}
-    return replace(headers, used=_words(document["constraints"]), kept=kept) if kept else headers
+    mapping = {key + "_" * (key in kept): header for key, header in headers.mapping.items()}
+    return replace(headers, mapping=mapping, used=_words(document["constraints"]), kept=kept) if kept else headers
 
 
 def _read_products(table: Table, forecast: Sheet | None, ignored: list[str], context: Context) -> None:

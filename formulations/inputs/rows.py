@@ -148,7 +148,7 @@ def skip_totals(table: Table, context: Context, by_name_only: bool = False) -> N
     for at, column in _labelled_totals(table, numeric):
         text = as_text(column.cells[at])
         is_label = (column is names[0] or not named[at]) if names else column is table.columns[0]
-        if is_label and TOTALS.fullmatch(text):
+        if names and is_label and TOTALS.fullmatch(text):
             totals[at] = True
         elif is_label or STRONG_HINT.search(text):
             hinted[at] = text
@@ -160,7 +160,7 @@ def skip_totals(table: Table, context: Context, by_name_only: bool = False) -> N
     for found in _sums(table, suspects, totals, hinted, context):
         at = found.row
         if at in hinted:
-            totals[at] = found.products > 1 or found.exact_columns or not named[at]
+            totals[at] = found.products > 1 or found.exact_columns or (bool(names) and not named[at])
         elif at in unnamed:
             totals[at] = found.exact_columns or (found.is_below and (found.products > 1 or found.is_sparse))
         elif found.products > 1 and found.exact_columns and (found.exact_columns > 2 or found.is_sparse):

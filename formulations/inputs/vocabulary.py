@@ -110,7 +110,8 @@ USUAL_HEADERS = _listed(
     piece_time="""cycle time, ideal cycle time, machine cycle time, cycle, ct, run time, run, processing time,
         process time, machine time, operation time, standard time, time per piece, time per unit, time per part,
         piece time, manual duration (min), default duration (min), time cycle manual (min), zykluszeit, stückzeit""",
-    pieces_per_cycle="cavities, cavity, no of cavities, pieces per cycle, parts per cycle, base quantity, base qty",
+    pieces_per_cycle="""cavities, default capacity, cavity, no of cavities, pieces per cycle, parts per cycle,
+        base quantity, base qty""",
     oee="oee, overall equipment effectiveness",
     availability="availability, uptime",
     performance="performance, efficiency, time efficiency (%), line efficiency, machine efficiency",
@@ -130,6 +131,7 @@ DOUBTFUL = _listed(
     machine="line, press, resource, cell, equipment",
     defect_fraction="loss, losses, shrinkage, nok",
     performance="utilisation, utilization",
+    pieces_per_cycle="capacity, batch_size",
 )
 # Words beside a parameter's that leave its meaning as it is.
 FILLERS = r"sum of|avg|average|mean|expected|planned|est|estimated|standard|nominal|target|of|the"
