@@ -171,6 +171,8 @@ def _all_parameters(problem: Problem) -> Iterator[Point]:
     names = [
         name for name, own in declared.items() if not own.allowed.whole and (own.decidable or name == "carrying_rate")
     ]
+    if "carrying_rate" in problem.given and any(own.replaces for own in declared.values()):
+        names.remove("holding_cost")  # it follows the price, so it is no one number
     for name in [*names, *(name for name in problem.given if name in used and name not in declared)]:
         if name not in problem.decided and can_scale(base_column(problem, name)):
             yield from ((Change(name, name, None, step, relative=True),) for step in (-RANKING_STEP, RANKING_STEP))

@@ -43,6 +43,8 @@ def base_column(problem: Problem, name: str) -> Array:
     """The present values, as distributions where they are random. NaN stands for none."""
     if name in problem.model.quantities:
         return problem.fixed.get(name, np.full(len(problem.names), np.nan))
+    if name not in problem.given and name not in problem.model.parameters:  # it is of an option that is off
+        return np.full(len(problem.names), np.nan)
     column = problem.data.given(name)
     if (
         name in problem.model.parameters
@@ -103,7 +105,9 @@ def read_changes(problem: Problem, label: str, values: Any) -> list[Change]:
         if match[3] not in problem.names:
             raise InputError(f"--vary {label}: unknown product {match[3]!r}{suggest(match[3], problem.names)}")
         name, product = match[1], problem.names.index(match[3])
-    declared = model.declared
+    declared = {**model.with_every_option.parameters, **model.declared}
+    if name in declared and getattr(declared[name], "parse", None):
+        raise InputError(f"--vary {label}: it is text, and only numbers can be varied; solve with --set for each")
     if name not in declared and name not in problem.given:
         raise InputError(f"--vary: unknown parameter {name!r}{suggest(name, [*declared, *problem.given])}")
     if name in problem.decided:

@@ -11,6 +11,7 @@ from formulations.core.additions import read_decided, read_fixed, read_limits
 from formulations.core.data import Array
 from formulations.core.errors import InputError, suggest
 from formulations.core.model import VARIANTS, Model
+from formulations.core.options import switch_options
 from formulations.core.problem import Problem
 from formulations.core.validation import Locate, complete
 
@@ -37,10 +38,11 @@ def assemble(
     found = list(faults)
     if variant not in VARIANTS:
         found.append(f"unknown variant {variant!r}{suggest(str(variant), VARIANTS)}")
+    decided = read_decided(model.with_every_option, names, decide, found)
+    model, given = switch_options(model, given, decided)
     own = [name for name in given if name not in model.parameters]
     limits = read_limits(model, names, own, shared, constraints, found)
     fixed = read_fixed(model, names, fix, found)
-    decided = read_decided(model, names, decide, found)
     data, wrong_values = complete(model, variant, names, given, decided, locate, unreadable)
     found += wrong_values
     for limit in limits:

@@ -205,10 +205,39 @@ class ClosedForm:
 
 @dataclass(frozen=True)
 class Simulation:
-    """`cycle` costs a plan from its flows, and `lot` does so for given defect fractions."""
+    """`cycle` costs a plan from its flows, and `lot` does so for given defect fractions.
+
+    `service` gets standard normal draws of demand, cycles by products. It says which cycles run short, and what
+    share of each one's demand has to wait.
+    """
 
     cycle: Callable[[Data, Columns], Cycle]
     lot: Callable[[Data, Columns, Array], Cycle] | None = None
+    service: Callable[[Data, Columns, Array], tuple[Array, Array]] | None = None
+
+
+@dataclass(frozen=True)
+class Option:
+    """Optional parameters, and the parts that they add to a model once a problem gives any of them.
+
+    While the option is off, neither the Data nor the block has its parameters, so the model's own code asks
+    `hasattr`. Or else `fill` adds to the program, and `amend` to the rest. `brings` names options that come
+    with it. One that is not `convex` takes that promise from every formulation.
+    """
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    quantities: tuple[Quantity, ...] = ()
+    terms: tuple[str, ...] = ()
+    constraints: Mapping[str, str] = field(default_factory=dict)
+    decisions: tuple[tuple[str, ...], ...] = ()
+    assumptions: tuple[Assumption, ...] = ()
+    prepare: Callable[[Data], Columns] = _nothing
+    numerics: Numerics = Numerics()
+    brings: tuple[str, ...] = ()
+    convex: bool = True
+    fill: Callable[[pyo.Block], None] | None = None
+    amend: Callable[[Model], Model] | None = None
 
 
 @dataclass(frozen=True)
@@ -252,6 +281,7 @@ class Model:
     its own programs and returns values to report; its closed form is only a bound. Where `lots_vary` from run to
     run, the programs themselves see to min_lot, max_lot and lot_multiple. A model that `shares_machine` is written
     for one machine; core/machines.py makes a model of several from it, which keeps it as `one_machine`.
+    A Problem's model has only the `options` that are on, and keeps the `declaration` that has them all.
     """
 
     name: str
@@ -272,6 +302,8 @@ class Model:
     simulation: Simulation | None = None
     advise: Callable[[Data, Columns], list[tuple[int | None, str]]] | None = None
     search: Callable[[Data, str, Array | None, Trials], Mapping[str, float]] | None = None
+    options: tuple[Option, ...] = ()
+    declaration: Model | None = None
     # What a user declares of their own model, such as convexity, is their word and no proof of ours.
     is_built_in: ClassVar[bool] = True
 
@@ -280,6 +312,7 @@ class Model:
         declared = {parameter.name: parameter for parameter in (*self.own_parameters, *COMMON_PARAMETERS)}
         if {"unit_cost", "holding_cost"} <= declared.keys():
             declared[CARRYING_RATE.name] = CARRYING_RATE
+        declared |= {parameter.name: parameter for option in self.options for parameter in option.parameters}
         # A user's own model may mean something else by these names.
         taken = {*declared, *self.quantities, *self.terms, *self.outputs.constraints}
         shared = (*LOT_LIMITS, MACHINE) if self.shares_machine else LOT_LIMITS
@@ -297,15 +330,20 @@ class Model:
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
-        return {quantity.name: quantity for quantity in self.outputs.quantities}
+        optional = (quantity for option in self.options for quantity in option.quantities)
+        return {quantity.name: quantity for quantity in (*self.outputs.quantities, *optional)}
 
     @cached_property
     def declared(self) -> dict[str, Parameter | Quantity]:
         return {**self.parameters, **self.quantities}
 
-    @property
+    @cached_property
     def terms(self) -> tuple[str, ...]:
-        return self.objective.terms
+        return tuple(dict.fromkeys([*self.objective.terms, *(term for own in self.options for term in own.terms)]))
+
+    @property
+    def with_every_option(self) -> Model:
+        return self.declaration or self
 
     @property
     def direction(self) -> int:

@@ -49,7 +49,8 @@ class Parameter:
 
     One with `parse` is text: `parse` makes an object of it or raises ValueError with the cause, and its
     column holds those objects, None where absent. One that is `by_period` may be a list, and its column
-    is products by periods.
+    is products by periods. A text that `replaces` a number stands for it, as a float, in a carrying_rate.
+    One that is `needed_with` another is required of the products for which that one is finite and above 0.
     """
 
     name: str
@@ -65,9 +66,13 @@ class Parameter:
     decidable: bool = True
     parse: Callable[[str], object] | None = None
     by_period: bool = False
+    replaces: str = ""
+    needed_with: str = ""
 
     @property
     def default_text(self) -> str:
+        if self.needed_with:
+            return f"required with a {self.needed_with}"
         return "required" if self.default is None else self.absent or f"{self.default:g}"
 
 

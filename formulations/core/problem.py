@@ -13,6 +13,7 @@ from formulations.core.data import Array, Data
 from formulations.core.errors import InputError
 from formulations.core.expressions import Limit
 from formulations.core.model import Model
+from formulations.core.options import switch_options
 from formulations.core.validation import complete
 
 if TYPE_CHECKING:
@@ -97,10 +98,11 @@ class Problem:
         for name, other in (("carrying_rate", "holding_cost"), ("holding_cost", "carrying_rate")):
             if name in columns and other in given and other not in columns:
                 given[other] = np.where(np.isnan(given[name]).reshape(count, -1).all(axis=1), given[other].T, np.nan).T
-        data, faults = complete(self.model, self.variant, self.names, given, self.decided)
+        model, used = switch_options(self.model, given, self.decided)
+        data, faults = complete(model, self.variant, self.names, used, self.decided)
         if faults:
             raise InputError(faults)
-        return replace(self, given=given, data=data)
+        return replace(self, model=model, given=used, data=data)
 
     def with_sources(self, files: Sequence[Path]) -> Problem:
         return replace(self, sources=(*self.sources, *files)) if files else self

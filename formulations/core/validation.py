@@ -40,14 +40,18 @@ def complete(
         start = _means(given[name]) if name in given else np.nan
         inside = np.where(np.isnan(start), (low + high) / 2, np.clip(start, low, high))
         columns[name] = np.where(np.isnan(low), given.get(name, np.nan), inside)
+    texts = {name: checker.parsed(own, columns.get(name)) for name, own in model.parameters.items() if own.parse}
     if "carrying_rate" in columns:
-        columns["holding_cost"] = checker.carried_holding_cost(columns)
+        columns["holding_cost"] = checker.carried_holding_cost({**columns, **_replaced(model, columns, texts)})
+    checker.companions(
+        model, {**columns, **{name: np.fmax(high, _means(columns[name])) for name, (_, high) in decided.items()}}
+    )
     periods = max((column.shape[1] for column in given.values() if column.ndim == 2), default=1)
     for name, parameter in model.parameters.items():
         column = columns.get(name)
         if parameter.random:
             column, columns["defect_distribution"] = checker.split_distributions(parameter, column)
-        columns[name] = checker.parsed(parameter, column) if parameter.parse else checker.filled(parameter, column)
+        columns[name] = texts[name] if parameter.parse else checker.filled(parameter, column)
         if parameter.by_period:
             columns[name] = np.broadcast_to(np.transpose(columns[name]), (periods, len(names))).T
     if all(map(model.has, LOT_LIMITS)) and given.keys() & {"min_lot", "max_lot"}:
@@ -58,6 +62,16 @@ def complete(
         blank = np.equal(columns["machine"], None)  # type: ignore[call-overload]
         checker.report("machine", blank & ~blank.all(), lambda _: "is missing, while other products name theirs")
     return Data(columns, len(names), variant, own), checker.faults
+
+
+def _replaced(model: Model, columns: Mapping[str, Array], texts: Mapping[str, Array]) -> dict[str, Array]:
+    """The numbers that texts replace. A text with a fault counts as 1, so that the fault is told once."""
+    replaced = {}
+    for name, parsed in texts.items():
+        if (other := model.parameters[name].replaces) and name in columns:
+            stated = [1.0 if own is None else float(own) for own in parsed]
+            replaced[other] = np.where(columns[name] == columns[name], stated, columns.get(other, np.nan))
+    return replaced
 
 
 def _means(column: Array) -> Array:
@@ -97,6 +111,13 @@ class _Checker:
         self.report("carrying_rate", carried & ~np.isnan(holding), lambda _: "contradicts holding_cost; give one")
         self.report("carrying_rate", carried & (unit_cost == 0), lambda _: "needs a unit_cost above 0")
         return np.where(carried, np.abs(rate * unit_cost), holding)
+
+    def companions(self, model: Model, columns: Mapping[str, Array]) -> None:
+        for name, parameter in model.parameters.items():
+            if parameter.needed_with in columns:
+                other, own = _means(columns[parameter.needed_with]), _means(columns.get(name, np.array(np.nan)))
+                cause = f"is missing ({parameter.meaning}); it is needed with a {parameter.needed_with}"
+                self.report(name, (other > 0) & (other < np.inf) & np.isnan(own), lambda _, cause=cause: cause)  # type: ignore[misc]
 
     def lot_limits(self, least: Array, most: Array, pack: Array) -> None:
         crossed = (least > most) & (most > 0)

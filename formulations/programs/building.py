@@ -93,6 +93,9 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     block.products = pyo.Set(initialize=list(recipe.names), dimen=1)
     _add_data(built)
     recipe.formulation.fill(block)
+    for option in recipe.model.options:
+        if option.fill:
+            option.fill(block)
     _add_objective(built)
     _apply_hints(built)
     _add_own_columns(built)

@@ -36,7 +36,7 @@ def declaration_grids(model: Model) -> list[Grid]:
             "symbol": own.symbol,
             "unit": own.unit,
             "default": own.default_text,
-            "allowed": own.allowed.text,
+            "allowed": "text" if own.parse else own.allowed.text,
             "meaning": _meaning(own),
         }
         for own in model.parameters.values()
@@ -46,9 +46,22 @@ def declaration_grids(model: Model) -> list[Grid]:
         {"name": f"values.{own.name}", "unit": own.unit, "meaning": own.meaning} for own in model.outputs.values
     ]
     formulations = [{"name": own.name, "description": own.description} for own in model.formulations]
-    constraints = [{"name": name, "meaning": meaning} for name, meaning in model.outputs.constraints.items()]
+    constraints = [
+        {"name": name, "meaning": meaning}
+        for part in (model.outputs, *model.options)
+        for name, meaning in part.constraints.items()  # type: ignore[attr-defined]
+    ]
+    options = [
+        {
+            "option": own.name,
+            "parameters": ", ".join(parameter.name for parameter in own.parameters),
+            "adds": ", ".join([*(quantity.name for quantity in own.quantities), *(f"the term {t}" for t in own.terms)]),
+        }
+        for own in model.options
+    ]
     tables = {
         "Parameters": parameters,
+        "Options": options,
         "Reported": reported,
         "Formulations": formulations,
         "Built-in constraints": constraints,

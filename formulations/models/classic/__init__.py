@@ -15,7 +15,8 @@ from formulations.core.model import (
     Simulation,
 )
 from formulations.core.parameters import POSITIVE, POSITIVE_OR_UNLIMITED, Parameter
-from formulations.models.classic import closed_form, cycle, programs
+from formulations.models import reorder_point
+from formulations.models.classic import closed_form, cycle, options, programs
 
 MODEL = Model(
     name="classic",
@@ -31,12 +32,14 @@ MODEL = Model(
                   default=math.inf, allowed=POSITIVE_OR_UNLIMITED, absent="no backorders"),
         Parameter("unit_cost", "c", "Cost of making a unit", "money/unit", default=0.0),
     ),
-    objective=Objective("minimize", ("setup", "holding", "backorder", "production")),
+    objective=Objective(
+        "minimize", ("setup", "holding", "backorder", "production"), tradeoff=("setup", "holding", "safety")
+    ),
     outputs=Outputs(
         (*COMMON_QUANTITIES, Quantity("max_backorder", "Most units owed to customers", "units")),
         constraints={"peak_stock": "Peak stock is 0 or more"},
         decisions=(("lot_size", "cycle_time", "run_time"), ("max_backorder", "peak_inventory")),
-        is_idle_decision=closed_form.has_no_backorders,
+        is_idle_decision=options.is_idle_decision,
     ),
     assumptions=(
         Assumption(
@@ -53,5 +56,6 @@ MODEL = Model(
     ),
     numerics=Numerics(closed_form.backorder_switch, switches=("backorders",)),
     closed_form=ClosedForm(closed_form.best, closed_form.evaluate, closed_form.guess),
-    simulation=Simulation(cycle.simulate),
+    simulation=Simulation(cycle.simulate, service=cycle.meet_demand),
+    options=(reorder_point.option(), options.SAFETY_STOCK, options.DISCOUNTS),
 )  # fmt: skip

@@ -1,4 +1,4 @@
-"""The square-root formula."""
+"""The square-root formula, and a search of each price band where options leave no formula."""
 
 from typing import Any
 
@@ -6,6 +6,11 @@ import numpy as np
 
 from formulations.core.data import Array, Columns, Data
 from formulations.core.model import Outlook, Plan
+from formulations.core.search import bisect
+from formulations.models.classic import pricing, shortage
+
+# How far from the textbook lot the search looks. A best lot at either end means that there is none.
+SEARCH_RANGE = 1e12
 
 
 def backorder_switch(p: Data, outlook: Outlook) -> Columns:
@@ -37,6 +42,21 @@ def _plans_backorders(p: Data) -> bool:
 
 
 def evaluate(p: Data, decisions: Columns) -> Plan:
+    """The safety stock is the least that gives the service."""
+    if hasattr(p, "price_breaks"):
+        p = pricing.at_price(p, pricing.mean_price(p, decisions["lot_size"]))
+    plan = _without_options(p, decisions)
+    if hasattr(p, "price_breaks"):
+        plan.quantities["unit_price"] = p.unit_cost
+    if hasattr(p, "demand_sd"):
+        safety_stock, _ = shortage.safety_stock(p, decisions["lot_size"])
+        plan.quantities["peak_inventory"] = plan.quantities["peak_inventory"] + safety_stock
+        plan.quantities["safety_stock"], plan.terms["safety"] = safety_stock, p.holding_cost * safety_stock
+        plan.constraints["fill_rate_met"] = shortage.slack_and_price(p, decisions["lot_size"])
+    return plan
+
+
+def _without_options(p: Data, decisions: Columns) -> Plan:
     lot_size, owed = decisions["lot_size"], decisions["max_backorder"]
     cycle_time = lot_size / p.demand_rate
     swing = lot_size * (1 - p.demand_rate / p.production_rate)
@@ -66,6 +86,8 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
 
 
 def best(p: Data) -> Columns:
+    if hasattr(p, "price_breaks") or (hasattr(p, "fill_rate") and np.isfinite(p.fill_rate).any()):
+        return _best_of_the_bands(p)
     idle_share = 1 - p.demand_rate / p.production_rate
     lot_size = np.sqrt(2 * p.setup_cost * p.demand_rate / (p.holding_cost * idle_share))
     if not _plans_backorders(p):
@@ -73,6 +95,38 @@ def best(p: Data) -> Columns:
     owed_share = backordered_share(p)
     lot_size = lot_size / np.sqrt(1 - owed_share)
     return {"lot_size": lot_size, "max_backorder": lot_size * idle_share * owed_share}
+
+
+def _slope(p: Data, band: pricing.Band, lot_size: Array) -> Array:
+    """The derivative of the cost by the lot size, within a band."""
+    priced = pricing.at_price(p, band.price + band.premium / lot_size)
+    holding, holding_slope = priced.holding_cost, -pricing.carried_share(p) * band.premium / lot_size**2
+    stocked = 1 - backordered_share(priced)
+    slope = (1 - p.demand_rate / p.production_rate) / 2 * stocked * (holding + lot_size * stocked * holding_slope)
+    if hasattr(p, "demand_sd"):
+        safety_stock, safety_slope = shortage.safety_stock(p, lot_size)
+        slope = slope + holding_slope * safety_stock + holding * safety_slope
+    return slope - (p.setup_cost + band.premium) * p.demand_rate / lot_size**2
+
+
+def _with_backorders(p: Data, lot_size: Array) -> dict[str, Array]:
+    owed_share = backordered_share(pricing.at_price(p, pricing.mean_price(p, lot_size)))
+    return {"lot_size": lot_size, "max_backorder": lot_size * (1 - p.demand_rate / p.production_rate) * owed_share}
+
+
+def _best_of_the_bands(p: Data) -> Columns:
+    """Within a band the slope changes sign at most once (docs/models/classic.md), so bisection finds its best lot."""
+    usual = guess(p)["lot_size"]
+    least, most = usual / SEARCH_RANGE, usual * SEARCH_RANGE
+    best_lot, lowest = usual, np.full(p.count, np.inf)
+    for band in pricing.bands(p):
+        low, high = np.clip(band.start, least, most), np.clip(band.end, least, most)
+        lot_size = bisect(lambda lot, band=band: _slope(p, band, lot) < 0, low, high)  # type: ignore[misc]
+        cost = sum(evaluate(p, _with_backorders(p, lot_size)).terms.values())
+        best_lot, lowest = np.where(cost < lowest, lot_size, best_lot), np.fmin(cost, lowest)
+    return _with_backorders(p, best_lot) | {
+        "lot_size": np.select([best_lot < 2 * least, best_lot > most / 2], [0.0, np.inf], best_lot)
+    }
 
 
 def guess(p: Data) -> Columns:

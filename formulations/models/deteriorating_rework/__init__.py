@@ -13,6 +13,7 @@ from formulations.core.model import (
     Simulation,
 )
 from formulations.core.parameters import FRACTION, POSITIVE, Parameter, Range
+from formulations.models import reorder_point
 from formulations.models.deteriorating_rework import closed_form, cycle, programs
 from formulations.models.deteriorating_rework.rates import demand
 
@@ -110,4 +111,5 @@ MODEL = Model(
     ),
     simulation=Simulation(cycle.simulate),
     advise=closed_form.advise,
+    options=(reorder_point.option(lambda p: p("demand_scale") * p("price") ** -p("price_elasticity")),),
 )  # fmt: skip

@@ -15,6 +15,7 @@ from formulations.core.model import (
     Simulation,
 )
 from formulations.core.parameters import POSITIVE_OR_UNLIMITED, Parameter
+from formulations.models import reorder_point
 from formulations.models.lot_schedule import bound, cycle, programs, search
 from formulations.models.scrap_capacity import plant
 
@@ -65,4 +66,5 @@ MODEL = Model(
     closed_form=ClosedForm(bound.best, bound.evaluate, bound.best, "lower bound from independent cycles"),
     simulation=Simulation(cycle.simulate, cycle.simulate_lot),
     search=search.search,
+    options=(reorder_point.option(),),
 )  # fmt: skip

@@ -15,8 +15,9 @@ from formulations.core.model import (
     Simulation,
 )
 from formulations.core.parameters import POSITIVE_OR_UNLIMITED, Parameter, Range
+from formulations.models import reorder_point
 from formulations.models.classic.closed_form import backorder_switch, has_no_backorders
-from formulations.models.scrap_capacity import closed_form, cycle, plant, programs, service_level
+from formulations.models.scrap_capacity import closed_form, cycle, options, plant, programs, service_level
 
 MODEL = Model(
     name="scrap-capacity",
@@ -32,7 +33,9 @@ MODEL = Model(
                   default=math.nan, allowed=Range("between 0 and 1", high=1.0, includes_low=False),
                   absent="means alone", plant_wide=True, decidable=False),
     ),
-    objective=Objective("minimize", ("setup", "holding", "backorder", "production", "disposal")),
+    objective=Objective(
+        "minimize", ("setup", "holding", "backorder", "production", "disposal"), tradeoff=("setup", "holding", "safety")
+    ),
     outputs=Outputs(
         (*COMMON_QUANTITIES, Quantity("max_backorder", "Most units owed to customers", "units")),
         values=(
@@ -62,6 +65,7 @@ MODEL = Model(
     prepare=service_level.prepare,
     numerics=Numerics(backorder_switch, switches=("backorders",)),
     closed_form=ClosedForm(closed_form.best, closed_form.evaluate, closed_form.guess),
-    simulation=Simulation(cycle.simulate, cycle.simulate_lot),
+    simulation=Simulation(cycle.simulate, cycle.simulate_lot, cycle.meet_demand),
     advise=plant.advise_schedule,
+    options=(reorder_point.option(), options.SAFETY_STOCK, options.REWORK),
 )  # fmt: skip

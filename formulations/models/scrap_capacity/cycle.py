@@ -4,29 +4,37 @@ import numpy as np
 
 from formulations.core.data import Array, Columns, Data
 from formulations.core.stock import Cycle, Stock
-from formulations.models.classic.cycle import stock_and_shortage_costs
+from formulations.models.classic.cycle import stock_and_shortage_costs, with_safety_stock
 
 
 def simulate_lot(p: Data, plan: Columns, defects: Array) -> Cycle:
     """A cycle in which each run goes on until it has made the good units of the plan.
 
-    `defects` has products on its last axis.
+    `defects` has products on its last axis. What only fills the last pack is made first, and written off.
     """
-    owed, extra = plan["max_backorder"], plan.get("surplus", 0.0)
-    good_rate = p.production_rate * (1 - defects)
-    making = (plan["lot_size"] - extra) * (1 - p.defect_fraction) / good_rate
-    good, scrap = Stock(level=-owed), Stock()
+    opening, extra = plan.get("safety_stock", 0.0) - plan["max_backorder"], plan.get("surplus", 0.0)
+    reworks = hasattr(p, "rework_share")
+    good_rate, lost = p.production_rate * (1 - defects), 1 - p.rework_share if reworks else 1
+    making = (plan["lot_size"] - extra) * (1 - p.defect_fraction * lost) / (p.production_rate * (1 - defects * lost))
+    good, scrap = Stock(level=opening), Stock()
     good.flow(making, good_rate - p.demand_rate)
-    peak = good.level
-    good.flow(np.maximum(plan["cycle_time"] - making, 0.0), -p.demand_rate)
     scrap.flow(making, p.production_rate * defects)
-    scrapped = scrap.level
+    scrapped = scrap.level * lost
     scrap.move(0.0, -scrapped)
+    waiting, reworking = scrap.level, 0.0
+    if reworks:
+        reworking = waiting / p.rework_rate
+        good.move(reworking, waiting - p.demand_rate * reworking)
+        scrap.move(reworking, -waiting)
+    peak = good.peak
+    good.flow(np.maximum(plan["cycle_time"] - good.time, 0.0), -p.demand_rate)
     holding, backorder = stock_and_shortage_costs(p, good)
     run_time = making + extra / p.production_rate
-    ends = np.cumsum(p.setup_time + run_time, axis=-1)
+    ends = np.cumsum(p.setup_time + run_time + reworking, axis=-1)
+    run_ends = ends - reworking
+    starts = run_ends - run_time
     overrun = np.maximum(ends[..., -1:] - plan["cycle_time"], 0.0)
-    return Cycle(
+    cycle = Cycle(
         length=good.time,
         amounts={
             "setup": p.setup_cost + p.cycle_setup_cost / p.count,
@@ -37,15 +45,31 @@ def simulate_lot(p: Data, plan: Columns, defects: Array) -> Cycle:
         },
         measured={"run_time": run_time, "peak_inventory": peak},
         faults={
-            "stock does not return to its opening level": good.level + owed,
+            "stock does not return to its opening level": good.level - opening,
             "runs and setups overrun the cycle": overrun * p.demand_rate,
         },
-        stocks={"good": good, "scrap": scrap},
-        machine=[("setup", ends - run_time - p.setup_time, ends - run_time), ("run", ends - run_time, ends)],
+        stocks={"good": good, "defective" if reworks else "scrap": scrap},
+        machine=[("setup", starts - p.setup_time, starts), ("run", starts, run_ends)],
         short=good_rate < p.demand_rate,
         overrun=overrun[..., 0] > 1e-7 * plan["cycle_time"][0],
     )
+    if reworks:
+        cycle.amounts["rework"], cycle.measured["rework_time"] = p.rework_cost * waiting, reworking
+        cycle.machine.append(("rework", run_ends, ends))
+    return cycle
 
 
 def simulate(p: Data, plan: Columns) -> Cycle:
-    return simulate_lot(p, plan, p.defect_fraction)
+    cycle = simulate_lot(p, plan, p.defect_fraction)
+    return with_safety_stock(p, plan, cycle, cycle.length + getattr(p, "lead_time", 0.0))
+
+
+def meet_demand(p: Data, plan: Columns, draws: Array) -> tuple[Array, Array]:
+    """Each cycle's order tops the position up to one level, which must last until the next order's run starts.
+
+    Gives whether a cycle runs short, and the share of its demand that waits. `draws` are standard normal.
+    """
+    sold, exposure = p.demand_rate * plan["cycle_time"], plan["cycle_time"] + p.lead_time
+    demand = p.demand_rate * exposure + p.demand_sd * np.sqrt(exposure) * draws
+    owed = (demand - (plan["reorder_point"] + sold)) / sold
+    return owed > 1e-9, np.clip(owed, 0.0, 1.0)

@@ -30,7 +30,10 @@ UTILISATION = Quantity("utilisation", "Share of time that the machine runs, setu
 
 
 def load(p: Any) -> Any:
-    """The share of the machine's time that a product's runs take."""
+    """The share of the machine's time that a product's runs take, and its rework."""
+    if hasattr(p, "rework_share"):
+        reworked = p.defect_fraction * p.rework_share
+        return p.demand_rate * (1 / p.production_rate + reworked / p.rework_rate) / (1 - p.defect_fraction + reworked)
     return p.demand_rate / (p.production_rate * (1 - p.defect_fraction))
 
 
@@ -38,6 +41,7 @@ def _explain_overload(p: Data) -> str:
     total = load(p).sum()
     return (
         f"the machine is loaded to {total:.0%} before any setup, beyond its capacity; every production_rate "
+        f"{'and rework_rate ' * hasattr(p, 'rework_share')}"
         f"must rise by more than {total - 1:.1%}, or every demand_rate fall by more than {1 - 1 / total:.1%}"
     )
 
@@ -85,7 +89,7 @@ def independent_cycles(setup_cost: Array, slope: Array, setup_time: Array, spare
 
 def advise_schedule(p: Data, plan: Columns) -> list[tuple[int | None, str]]:
     """Point to `lot-schedule` where its lower bound lies well below the common cycle's cost."""
-    if p.count == 1 or p.lot_multiple.any():
+    if p.count == 1 or p.lot_multiple.any() or hasattr(p, "rework_share") or hasattr(p, "demand_sd"):
         return []
     slope, spare = holding_slope(p), 1 - load(p).sum()
     _, bound = independent_cycles(p.setup_cost, slope, p.setup_time, spare)

@@ -1,7 +1,8 @@
 """The probability that a cycle fits the machine, when each run lasts until its good units are made.
 
-The runs then take the share L = sum of D / (P (1 - X)) of any cycle. The cycle fits with a given
-probability if the setups fit into what that quantile of L leaves.
+The runs then take the share L = sum of D / (P (1 - X)) of any cycle. With a share r reworked at the rate R, a
+product's part is (D / P + X D r / R) / (1 - X (1 - r)). The cycle fits with a given probability if the setups fit
+into what that quantile of L leaves.
 """
 
 from typing import Any
@@ -25,16 +26,18 @@ def _load_distribution(p: Data) -> tuple[Array, Array]:
     distributions, lightest = p.defect_distribution[random], (p.demand_rate / p.production_rate)[random]
     floor = load(p)[~random].sum() + lightest.sum()
     highest = np.array([d.centre + 9 * d.sd if isinstance(d, Normal) else d.highest for d in distributions])
-    spans = np.minimum(lightest * highest / np.maximum(1 - highest, 1e-300), 1 - floor)
+    reworked = np.broadcast_to(getattr(p, "rework_share", 0.0), p.count)
+    scrapped, rework = (1 - reworked)[random], (p.demand_rate * reworked / getattr(p, "rework_rate", 1.0))[random]
+    spans = np.minimum((lightest * scrapped + rework) * highest / np.maximum(1 - highest * scrapped, 1e-300), 1 - floor)
     if not random.any() or floor >= 1:
         return np.array([floor]), np.array([float(floor < 1)])
     step = spans.sum() / (2**19 if len(spans) < 100 else 2**22)
     cells = int(min(spans.sum() + len(spans) * step, 1 - floor) / step) + 1
     masses = []
-    for distribution, own, span in zip(distributions, lightest, spans, strict=True):
+    for distribution, own, lost, again, span in zip(distributions, lightest, scrapped, rework, spans, strict=True):
         # A lot from history is rounded up, so that the quantile never falls just short of it.
         added = step * (np.arange(int(span / step) + 2) + (0 if isinstance(distribution, Observed) else 0.5))
-        masses.append(np.diff(distribution.cdf(added / (own + added)), prepend=0))
+        masses.append(np.diff(distribution.cdf(added / ((own + added) * lost + again)), prepend=0))
     while len(masses) > 1:
         pairs = [_convolve(*pair, cells) for pair in zip(masses[::2], masses[1::2], strict=False)]
         masses = pairs + masses[2 * len(pairs) :]

@@ -1,8 +1,10 @@
 """Öztürk (2019): each lot is screened, and its defective units are sold (Model 1) or reworked (Model 2)."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from formulations.core.data import Columns, Data
 from formulations.core.model import (
@@ -17,7 +19,8 @@ from formulations.core.model import (
     Quantity,
     Simulation,
 )
-from formulations.core.parameters import FRACTION, POSITIVE, Parameter
+from formulations.core.parameters import FRACTION, POSITIVE, POSITIVE_OR_UNLIMITED, Parameter
+from formulations.models import reorder_point
 from formulations.models.screening import closed_form, conditions, cycle, moments, programs
 
 SHARED = (
@@ -33,6 +36,11 @@ SHARED = (
     Parameter("screening_cost_after", "d_2", "Cost of screening a unit after the run", "money/unit", 0.5),
     Parameter("price", "s", "Price of a good unit", "money/unit", 200),
 )  # fmt: skip
+# In Model 1, a lot without a production_rate is bought, and arrives at once.
+BOUGHT: dict[str, dict[str, Any]] = {
+    "production_rate": {"default": math.inf, "allowed": POSITIVE_OR_UNLIMITED, "absent": "a bought lot"},
+    "screening_cost_during": {"default": 0.0, "needed_with": "production_rate"},
+}
 DEFECTIVE = Quantity("defective_quantity", "Defective units in a mean lot", "units")
 DECISIONS = (("lot_size", "run_time", "cycle_time", "peak_inventory"),)
 
@@ -53,7 +61,10 @@ SALVAGE = Model(
     name="screening-salvage",
     title="Lots are screened, and defective units sold as one batch",
     source="Öztürk (2019), Model 1",
-    own_parameters=(*SHARED, Parameter("salvage_price", "v", "Price of a defective unit", "money/unit", 80)),
+    own_parameters=(
+        *(replace(own, **BOUGHT.get(own.name, {})) for own in SHARED),
+        Parameter("salvage_price", "v", "Price of a defective unit", "money/unit", 80),
+    ),
     objective=Objective(
         "maximize", ("sales", "salvage", "setup", "holding", "production", "screening"), revenues=("sales", "salvage")
     ),
@@ -66,6 +77,7 @@ SALVAGE = Model(
     closed_form=_closed_form(closed_form.evaluate_salvage),
     simulation=Simulation(partial(cycle.expected_cycle, cycle.salvage_lot), cycle.salvage_lot),
     advise=lambda p, plan: conditions.advise(p, reworks=False),
+    options=(reorder_point.option(),),
 )
 
 REWORK = replace(

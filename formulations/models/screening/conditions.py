@@ -39,7 +39,7 @@ def _mend(p: Any, rate: str, cause: str) -> str:
 SHARED = (
     Assumption(
         "expectation_is_finite",
-        lambda p: (1, p.finite_moments),
+        lambda p: (np.isfinite(p.production_rate), p.finite_moments),
         lambda p: f"defect_fraction {p.defect_distribution} makes E[1/(1 - P)] infinite; b must exceed 1",
         consequence="input",
     ),
@@ -66,7 +66,7 @@ SHARED = (
     ),
     Assumption(
         "screening_costs_more_during",
-        lambda p: (p.screening_cost_after, p.screening_cost_during),
+        lambda p: (p.screening_cost_after * np.isfinite(p.production_rate), p.screening_cost_during),
         lambda p: (
             "the paper's assumption 5 asks for a screening_cost_during above "
             f"{p.screening_cost_after:.6g}; the plan does not rest on it"

@@ -16,8 +16,8 @@ from formulations.core.stock import Cycle, Stock
 def _lot(p: Data, lot_size: Array, defects: Array, reworks: bool) -> Cycle:
     good, defective = Stock(), Stock()
     run_time = lot_size / p.production_rate
-    good.flow(run_time, p.production_rate * (1 - defects) - p.demand_rate)
-    defective.flow(run_time, p.production_rate * defects)
+    good.move(run_time, lot_size * (1 - defects) - p.demand_rate * run_time)
+    defective.move(run_time, lot_size * defects)
     # During the run, just enough units are screened to meet demand with good ones.
     screened_early = p.demand_rate * run_time / (1 - defects)
     screening_time = (lot_size - screened_early) / p.screening_rate

@@ -56,7 +56,7 @@ def lots(m: pyo.Block) -> None:
 
     @m.Expression(m.products, doc="t_1")
     def run_time(m: pyo.Block, j: str) -> Any:
-        return m.lot_size[j] / m.production_rate[j]
+        return 1 / m.production_rate[j] * m.lot_size[j]
 
     @m.Expression(m.products, doc="The expected length of a cycle")
     def cycle_time(m: pyo.Block, j: str) -> Any:
