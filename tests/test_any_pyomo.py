@@ -209,3 +209,89 @@ def test_mindtpy_s_convex_models(name):
     model = solved(build(convex=True) if name == "eight_process_problem" else build())
     [objective] = model.component_data_objects(pyo.Objective, active=True)
     assert pyo.value(objective) == approx(model.optimal_value, rel=1e-4, abs=1e-3)
+
+
+def extended(addition, **keywords):
+    """The plain optimum is a lot of 100, at a cost of 19250 / lot + 1.925 * lot per year."""
+    product = {"demand_rate": 385, "setup_cost": 50, "holding_cost": 3.85}
+
+    def extend(m):
+        addition(m, m.lot_size[m.products.first()])
+
+    return formulations.solve({"model": "classic", "products": [product]}, extend=extend, **keywords)
+
+
+def moulds(m, lot):
+    m.sizes = pyo.Set(initialize=[1, 2, 4, 8])
+    m.moulds = pyo.Var(domain=m.sizes)
+    m.fill = pyo.Constraint(expr=lot == 22 * m.moulds)
+
+
+def stepped(m, lot):
+    lot.domain = pyo.RangeSet(40, 400, 40)
+
+
+def tank(m, lot):
+    m.share = pyo.Var(domain=pyo.UnitInterval, bounds=(0.1, 0.4))
+    m.tank = pyo.Constraint(expr=lot <= 200 * m.share)
+
+
+def tariff(m, lot):
+    m.size, m.rent = pyo.Var(bounds=(10, 400)), pyo.Var()
+    m.fill = pyo.Constraint(expr=lot == m.size)
+    m.tariff = pyo.Piecewise(m.rent, m.size, pw_pts=[10, 90, 110, 400], f_rule=[0, 0, 60, 70], pw_constr_type="EQ")
+    m.extra_costs["rent"] = m.rent
+
+
+def either(m, lot):
+    m.either = gdp.Disjunction(expr=[[lot <= 60], [lot >= 130]])
+
+
+def either_within_bounds(m, lot):
+    either(m, lot)
+    m.most = pyo.Constraint(expr=lot <= 500)
+
+
+def drained(m, lot):
+    m.time = dae.ContinuousSet(bounds=(0, 1))
+    m.level = pyo.Var(m.time, bounds=(0, None))
+    m.slope = dae.DerivativeVar(m.level)
+    m.drain = pyo.Constraint(m.time, rule=lambda m, t: m.slope[t] == -150)
+    m.full = pyo.Constraint(expr=m.level[0] == lot)
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=3)
+
+
+def piped(m, lot):
+    m.taken = pyo.Var(bounds=(0, 70))
+    m.out, m.into = network.Port(initialize={"flow": lot}), network.Port(initialize={"flow": m.taken})
+    m.pipe = network.Arc(source=m.out, destination=m.into)
+
+
+def chained(m, lot):
+    m.links = pyo.Expression(range(400), rule=lambda m, k: 0.5 * m.links[k - 1] + 0.5 * lot if k else abs(lot))
+    m.most = pyo.Constraint(expr=m.links[399] <= 75)
+
+
+@pytest.mark.parametrize(
+    "addition, lot",
+    [(moulds, 88), (stepped, 120), (tank, 80), (tariff, 90), (either, 130), (either_within_bounds, 130)]
+    + [(drained, 150), (piped, 70), (chained, 75)],
+)
+def test_in_an_extension(addition, lot):
+    result = extended(addition)
+    assert result.ok and result.products.lot_size.iloc[0] == approx(lot, rel=1e-6)
+    assert not [name for name in (*result.constraints.index, *result.values) if "SOS" in name or "_pyomo" in name]
+
+
+def test_a_conflict_names_the_user_s_own_component():
+    result = extended(moulds, constraints={"large": "lot_size >= 100", "small": "lot_size <= 150"})
+    assert {entry["name"] for entry in result.conflict} == {"moulds", "fill", "large", "small"}
+
+
+def test_an_extension_is_refused_by_name():
+    def external(m, lot):
+        m.curve = pyo.ExternalFunction(lambda x: x)
+        m.fitted = pyo.Constraint(expr=2 * m.curve(lot) * lot <= 1)
+
+    with pytest.raises(formulations.InputError, match="fitted uses curve"):
+        extended(external)

@@ -104,7 +104,7 @@ def test_the_audit_and_the_totals_in_the_docs():
 
 
 @pytest.mark.parametrize(
-    ("part", "name"), [("figures", "y*"), ("figures", "φ_1"), ("calculations", "with_printed_constant")]
+    ("part", "name"), [("figures", "y*"), ("figures", "φ_2"), ("calculations", "with_printed_constant")]
 )
 def test_the_audit_fails_when_a_figure_changes_class(epq, monkeypatch, part, name):
     monkeypatch.setitem(getattr(figures.OZTURK, part), name, lambda *_: 1.0)

@@ -74,8 +74,6 @@ def _measured(function: Callable[..., Any], row: Row, reference: Row | None, *mo
 
 def _is_explained(value: float, printed: str, cause: Mapping[str, Any]) -> bool:
     """A cause counts only while the numbers bear it out. `value` is its calculation's, or else ours."""
-    if "should_be" in cause:
-        return as_printed(value, cause["should_be"])
     tolerance = cause.get("absolute", 0.0) + cause.get("relative", 0.0) * abs(float(printed))
     return as_printed(value, printed) or abs(value - float(printed)) <= tolerance
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 import tempfile
 import unicodedata
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 from formulations.core.errors import InputError
 from formulations.core.problem import Problem
@@ -44,6 +46,19 @@ def _is_linear(block: Any) -> bool:
     return all(shape(body).affine for body in (program.objective, *program.bodies))
 
 
+def _write(block: Any, kind: str, path: Path) -> None:
+    if kind != "nl":
+        block.write(str(path), io_options={"labeler": _Labeler()})  # Pyomo goes by the suffix
+        return
+    # Left to itself, Pyomo would write the products' names in the locale's encoding.
+    with ExitStack() as files:
+        paths = path, path.with_suffix(".row"), path.with_suffix(".col")
+        streams = [files.enter_context(own.open("w", encoding="utf-8", newline="")) for own in paths]
+        settings = {"scale_model": False, "linear_presolve": False, "skip_trivial_constraints": False}
+        if not NLWriter().write(block, *streams, symbolic_solver_labels=True, **settings).variables:
+            raise ValueError("it has no variables")
+
+
 def export_program(problem: Problem, options: Options, path: Path) -> list[Path]:
     check_target(path, problem.sources, tuple(FORMATS))
     built, kind = build_whole(problem, options), FORMATS[path.suffix.lower()]
@@ -52,13 +67,13 @@ def export_program(problem: Problem, options: Options, path: Path) -> list[Path]
             f"{path}: holds linear programs only, and the formulation {built.recipe.formulation.name} "
             "is not one here; use .nl or .gms"
         )
-    settings = {"symbolic_solver_labels": True} if kind == "nl" else {"labeler": _Labeler()}
     with tempfile.TemporaryDirectory() as folder:
         try:
-            built.block.write(str(Path(folder, f"program{path.suffix}")), format=kind, io_options=settings)
+            _write(built.block, kind, Path(folder, f"program{path.suffix.lower()}"))
         except (ValueError, RuntimeError) as error:
             raise InputError(f"{path}: Pyomo cannot write this program: {error}") from None
-        written = {path.with_suffix(own.suffix): own.read_bytes() for own in sorted(Path(folder).iterdir())}
+        files = {own.suffix: own.read_bytes() for own in sorted(Path(folder).iterdir())}
+    written = {path if suffix in FORMATS else path.with_suffix(suffix): content for suffix, content in files.items()}
     if kind == "nl":
         # Names stand in the .row and .col files. As comments too, they would stop CasADi's reader.
         *header, body = written[path].split(b"\n", NL_HEADER_LINES)

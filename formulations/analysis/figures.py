@@ -96,7 +96,11 @@ def _taylor_periods(row: Row) -> float:
     return Row(row.problem, 0, {}, solve_problem(row.problem, Options("taylor", relax=True)))["periods"]
 
 
-SADEGHI = Paper(
+def _at_lower_holding_cost(row: Row, name: str) -> float:
+    return SADEGHI.figures[name](Row(row.problem.with_given({"holding_cost": 42.5}), 0, {}))
+
+
+SADEGHI: Paper = Paper(
     {
         "K* (Taylor)": _taylor_periods,
         "K": lambda row: row["periods"],
@@ -107,6 +111,7 @@ SADEGHI = Paper(
     },
     {
         "run_plus_cycle": lambda row, _: row["run_time"] + row["cycle_time"],
+        "at_lower_holding_cost": _at_lower_holding_cost,
         "one_period_more": lambda row, _: (
             Row(replace(row.problem, fixed={"periods": np.array([row["periods"] + 1])}), 0, {}).total
         ),
@@ -133,15 +138,9 @@ def _cost_with_b_squared(row: Row, run_time: Any) -> Any:
     )
 
 
-def _local_maximum(row: Row, _: str) -> float:
-    run_times = row.printed["t_1"] * np.linspace(0.5, 2, 1501)
-    return run_times[np.argmax(_cost_with_b_squared(row, run_times))]
-
-
 TOMAR = Paper(
     TOMAR_FIGURES,
     {
-        "local_maximum": _local_maximum,
         "at_printed_run_time": lambda row, name: TOMAR_FIGURES[name](row.at(run_time=row.printed["t_1"]).quantities),
         "with_b_squared": lambda row, _: _cost_with_b_squared(row, row.printed["t_1"]),
     },

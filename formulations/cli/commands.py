@@ -59,7 +59,7 @@ def _work(function: Callable[..., Any], given: dict[str, Any]) -> Any:
         for path in outputs:
             check_target(path, problem.sources)
         if address:
-            from formulations.solving.executors import dask_executor
+            from formulations.solving.clusters import dask_executor
 
             keywords["executor"] = stack.enter_context(dask_executor(address))
         report = function(problem, extend=extensions, progress=True, **keywords)

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+import ast
+import contextlib
 import os
 import sys
+import threading
 from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module, invalidate_caches
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import cloudpickle
 
 from formulations.core.errors import InputError, describe_failure
 from formulations.core.model import Model
@@ -15,22 +23,82 @@ from formulations.inputs.text import MOST_PROBLEM_BYTES, decode, read_bytes
 from formulations.models import find_model, model_names, register
 
 MODULE = "epq_extension"
+# Modules are known to the whole process, and a Dask worker runs tasks in several threads.
+_IMPORTING = threading.RLock()
 
 
-def _run(path: Path) -> dict[str, Any]:
-    source = decode(read_bytes(path, MOST_PROBLEM_BYTES), str(path), None, [])
+@dataclass(eq=False)
+class _WithSiblings:
+    """An extension that finds the files beside its own wherever it runs, even if it imports them only then."""
+
+    function: Callable[[Any], Any]
+    siblings: dict[str, ModuleType]
+
+    def __post_init__(self) -> None:
+        self.__wrapped__ = self.function
+
+    def __call__(self, block: Any) -> Any:
+        with _IMPORTING:
+            lent = {name: module for name, module in self.siblings.items() if name not in sys.modules}
+            sys.modules.update(lent)
+            try:
+                return self.function(block)
+            finally:
+                for name in lent:
+                    del sys.modules[name]
+
+
+def _is_sibling(name: str, folder: Path) -> bool:
+    first = name.partition(".")[0]
+    try:
+        spec = find_spec(first) if first and first != __name__.partition(".")[0] else None
+    except (ImportError, ValueError):
+        return False
+    if spec is None:
+        return False
+    places = [Path(place).resolve() for place in spec.submodule_search_locations or [spec.origin or ""]]
+    return places[0] in (folder / first, folder / f"{first}.py")
+
+
+def _import_siblings(source: str | bytes, folder: Path, found: dict[str, ModuleType]) -> None:
+    """Each file beside the extension that it imports anywhere, or that those do in turn."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            names = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+        else:
+            continue
+        for name in (own for own in names if own not in found and _is_sibling(own, folder)):
+            with contextlib.suppress(ImportError):  # it is no module; or, if it matters, this comes again
+                found[name] = import_module(name)
+                if file := getattr(found[name], "__file__", None):
+                    _import_siblings(Path(file).read_bytes(), folder, found)
+
+
+def _run(path: Path) -> tuple[dict[str, Any], dict[str, ModuleType]]:
+    """The names that a file defines, and the modules beside it that it uses."""
+    source, folder = decode(read_bytes(path, MOST_PROBLEM_BYTES), str(path), None, []), path.resolve().parent
+    before = set(sys.modules)
     module = sys.modules[MODULE] = ModuleType(MODULE)
     module.__file__ = str(path)
-    sys.path.insert(0, str(path.resolve().parent))
+    sys.path.append(str(folder))  # last, so that no file there shadows a library
+    invalidate_caches()
+    siblings: dict[str, ModuleType] = {}
     try:
         exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+        _import_siblings(source, folder, siblings)
     except (Exception, SystemExit) as error:
         raise InputError(f"extension {describe_failure(error, str(path))}") from error
     finally:
-        # Workers cannot import the file. Once it is no module, its functions travel to them whole.
+        # Workers cannot import these files. Once they are no modules, their functions travel to them whole.
         del sys.modules[MODULE]
-        sys.path.remove(str(path.resolve().parent))
-    return vars(module)
+        new = [name for name in sys.modules.keys() - before if _is_sibling(name, folder)]
+        siblings |= {name: sys.modules.pop(name) for name in new}
+        del sys.path[len(sys.path) - 1 - sys.path[::-1].index(str(folder))]
+    for name in siblings.keys() & before:  # the host program has imported it too
+        cloudpickle.register_pickle_by_value(siblings[name])
+    return vars(module), siblings
 
 
 def read_extensions(extend: Any) -> tuple[tuple[Callable[[Any], Any], ...], list[Path]]:
@@ -43,13 +111,14 @@ def read_extensions(extend: Any) -> tuple[tuple[Callable[[Any], Any], ...], list
         if not isinstance(entry, str | os.PathLike):
             raise InputError(f"extend takes a function or a file's path, not {type(entry).__name__}")
         files.append(Path(entry))
-        names = _run(files[-1])
+        with _IMPORTING:
+            names, siblings = _run(files[-1])
         models = [own for own in names.values() if isinstance(own, Model)]
         for model in models:
             if model.name not in model_names() or find_model(model.name) is not model:
                 register(model)
         if callable(names.get("extend")):
-            functions.append(names["extend"])
+            functions.append(_WithSiblings(names["extend"], siblings) if siblings else names["extend"])
         elif not models:
             raise InputError(f"{entry}: defines neither a function extend(model) nor a Model")
     return tuple(functions), files

@@ -46,6 +46,13 @@ def runs_of(variable: VarData) -> list[Run]:
     return runs
 
 
+def is_whole(variable: VarData) -> bool:
+    """Whether all values of its domain are whole numbers."""
+    if not has_gaps(variable):
+        return variable.is_integer()
+    return all(first % 1 == step % 1 == 0 and (step or first == last) for first, last, step in runs_of(variable))
+
+
 def nearest(runs: list[Run], value: float) -> float:
     inside = [(first, min(max(value, first), last), step) for first, last, step in runs]
     members = [first + step * round((own - first) / step) if step else own for first, own, step in inside]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import logging
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +11,12 @@ import pyomo.environ as pyo
 
 from formulations.core.errors import InputError, describe_failure
 from formulations.programs.building import Built, Row
+from formulations.programs.domains import is_whole
+from formulations.programs.flat import Program
 from formulations.programs.kinks import LARGE, SMALL
 from formulations.programs.parameters import rename
 from formulations.programs.recipes import Extension
+from formulations.programs.transforming import EVERYWHERE, transform
 
 
 @dataclass
@@ -21,6 +25,10 @@ class Changes:
 
     rewrote: bool = False
     variables: tuple[Any, ...] = ()
+
+
+class Generated(Row):
+    """One of several rows that Pyomo or a transformation made for the component `name`. It is not reported."""
 
 
 def _call(extension: Extension, built: Built) -> None:
@@ -37,7 +45,7 @@ def _call(extension: Extension, built: Built) -> None:
     try:
         extension(block)
     except Exception as error:
-        code = getattr(extension, "__code__", None)
+        code = getattr(inspect.unwrap(extension), "__code__", None)
         raise InputError(f"extension {describe_failure(error, code.co_filename if code else '')}") from error
     finally:
         logger.removeFilter(is_news)
@@ -66,13 +74,43 @@ def _smooth(built: Built, row: Row) -> None:
             row.constraint.set_value((low, smooth, high))
 
 
+def _piecewise_of(component: Any) -> pyo.Piecewise | None:
+    block = component.parent_block()
+    while block is not None and not isinstance(block.parent_component(), pyo.Piecewise):
+        block = block.parent_block()
+    return None if block is None else block.parent_component()
+
+
+def _row(built: Built, constraint: Any, source: str | None) -> Row:
+    block, index = built.block, constraint.index()
+    if (piecewise := _piecewise_of(constraint)) is not None:
+        source = piecewise.getname(True, relative_to=block)
+    if source:
+        return Generated(source, None, constraint)
+    name = constraint.parent_component().getname(True, relative_to=block)
+    product = index if isinstance(index, str) and index in block.products else None
+    return Row(name if product or index is None else f"{name}[{index}]", product, constraint)
+
+
 def extend(built: Built) -> Changes:
-    block, recipe = built.block, built.recipe
-    if not recipe.extensions:
+    """Apply the extensions, and restate what they or a user's own model have written beyond plain constraints."""
+    try:
+        if built.recipe.extensions:
+            return _extend(built)
+        if not built.recipe.model.is_built_in:
+            transform(built.block, may_multiply=True, values_vary=bool(built.parameters.varying))
         return Changes()
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"the extended model cannot be solved: {error}") from None
+
+
+def _extend(built: Built) -> Changes:
+    block, recipe = built.block, built.recipe
     block.extra_costs = pyo.Expression(pyo.Any)
     before = _fingerprint(block)
-    ranges = [(v, v.bounds, v.fixed, v.domain) for v in block.component_data_objects(pyo.Var)]
+    ranges = [(v, v.bounds, v.fixed, v.is_integer()) for v in block.component_data_objects(pyo.Var)]
     components = list(block.component_objects())
     for extension in recipe.extensions:
         _call(extension, built)
@@ -85,25 +123,34 @@ def extend(built: Built) -> Changes:
             f"an extension removed or replaced {missing[0].local_name}; give its own component another name"
         )
     rewrote = any(not intact(row) or _definition(row) is not expression for row, expression in before)
-    for variable, (low, high), fixed, domain in ranges:
+    for variable, (low, high), fixed, was_whole in ranges:
         wider_below = low is not None and (variable.lb is None or variable.lb < low)
         wider_above = high is not None and (variable.ub is None or variable.ub > high)
-        freed = (fixed and not variable.fixed) or (domain.isdiscrete() and variable.is_continuous())
+        freed = (fixed and not variable.fixed) or (was_whole and not is_whole(variable))
         rewrote |= wider_below or wider_above or freed
 
     known, old = {id(row) for row, _ in before}, set(map(id, components))
-    variables = tuple(v for v in block.component_objects(pyo.Var) if id(v) not in old)
+    variables = block.component_objects(pyo.Var, descend_into=EVERYWHERE)
+    own = tuple(variable for variable in variables if id(variable) not in old and _piecewise_of(variable) is None)
+    whole = [variable for variable, *_, was_whole in ranges if was_whole and is_whole(variable)]
+    sources = transform(block, may_multiply=True, values_vary=bool(built.parameters.varying)).sources
+    for variable in whole:
+        if variable.is_continuous():  # as the transformation of its new domain has left it
+            variable.domain = pyo.Integers
     built.rows = [row for row in built.rows if intact(row.constraint)]
-    for constraint in list(block.component_data_objects(pyo.Constraint, active=True)):
-        if id(constraint) not in known:
-            index, name = constraint.index(), constraint.parent_component().getname(True, relative_to=block)
-            product = index if isinstance(index, str) and index in block.products else None
-            built.rows.append(Row(name if product or index is None else f"{name}[{index}]", product, constraint))
-            _smooth(built, built.rows[-1])
+    constraints = block.component_data_objects(pyo.Constraint, active=True)
+    added = [_row(built, row, sources.get(id(row))) for row in constraints if id(row) not in known]
+    built.rows += added
     if clash := [name for name in block.extra_costs if name in recipe.model.terms or not isinstance(name, str)]:
         raise InputError(f"extra_costs[{clash[0]!r}] needs a name, and one that is no term of {recipe.model.name}")
-    for name, cost in block.extra_costs.items():
-        block.extra_costs[name] = built.smoother(cost.args[0], SMALL)
     if len(block.extra_costs):
         block.total.expr = block.total.expr + recipe.model.direction * sum(block.extra_costs.values())
-    return Changes(rewrote, variables)
+    try:
+        for row in added:
+            _smooth(built, row)
+        for name, cost in block.extra_costs.items():
+            block.extra_costs[name] = built.smoother(cost.args[0], SMALL)
+    except NotImplementedError:
+        Program.of(block)  # names the component that holds it
+        raise
+    return Changes(rewrote, own)

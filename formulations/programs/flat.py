@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -67,8 +67,16 @@ class Numbers:
 
 def variables_in(expressions: Iterable[Any]) -> list[Any]:
     """The free variables of some expressions, in the order met."""
+    return list(_free_variables(expressions))
+
+
+def has_variables(expression: Any) -> bool:
+    return next(_free_variables([expression]), None) is not None
+
+
+def _free_variables(expressions: Iterable[Any]) -> Iterator[Any]:
     seen: set[int] = set()
-    found, waiting = [], list(expressions)[::-1]
+    waiting = list(expressions)[::-1]
     while waiting:
         node = waiting.pop()
         kind = kind_of(node)
@@ -82,8 +90,7 @@ def variables_in(expressions: Iterable[Any]) -> list[Any]:
         elif kind is not VARIABLE:
             waiting.extend(reversed(node.args))
         elif not node.fixed:
-            found.append(node)
-    return found
+            yield node
 
 
 def _refuse_other_components(model: Any) -> None:
@@ -164,7 +171,8 @@ class Program:
         def bounds(sides: Iterable[Any], absent: float) -> Array:
             return table(evaluate, [absent if side is None else side for side in sides], (count,))
 
-        sides = [(variable.lower, variable.upper) for variable in self.variables]
+        # `bounds` gives plain numbers, and is much quicker than the expressions that a varying Param needs.
+        sides = [(own.lower, own.upper) if self.parameters else own.bounds for own in self.variables]
         lower, upper = bounds((low for low, _ in sides), -np.inf), bounds((high for _, high in sides), np.inf)
         point = np.clip([variable.value or 0.0 for variable in self.variables], lower, upper)
         row_lower = bounds((low for low, _ in self.row_bounds), -np.inf)

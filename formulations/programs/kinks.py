@@ -6,7 +6,7 @@ can give way to a variable that is at least each of its branches, and nothing ch
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,11 +26,12 @@ from formulations.programs.evaluation import (
     VARIABLE,
     kind_of,
 )
-from formulations.programs.flat import variables_in
+from formulations.programs.flat import has_variables, variables_in
 from formulations.programs.parameters import rename
 from formulations.programs.starts import Starts
 
 Expression = Any
+Step = Generator[tuple[Expression, int], Expression, Expression]
 # Which way something pushes a part of its expression: it wants it small, large, or we cannot tell.
 SMALL, LARGE, EITHER = 1, -1, 0
 
@@ -72,6 +73,13 @@ def branches(node: Expression) -> list[Expression]:
     return [node.args[0], -node.args[0]] if kind_of(node) is FUNCTION and node.getname() == "abs" else [node]
 
 
+def _each(parts: Sequence[Expression], pushes: list[int]) -> Step:
+    smooth = []
+    for part, push in zip(parts, pushes, strict=True):
+        smooth.append((yield part, push))
+    return smooth
+
+
 class StandIn(NamedTuple):
     """A variable that takes the place of an expression, and the rows that tie it to that."""
 
@@ -109,33 +117,46 @@ class Smoother:
         """1 or -1 where that is plain to see, in every instance."""
         if kind_of(node) is VARIABLE and not node.fixed:
             return int(node.lb is not None and node.lb >= 0)
-        if kind_of(node) is not NUMBER and variables_in([node]):
+        if kind_of(node) is not NUMBER and has_variables(node):
             return 0
         value = np.asarray(self.starts.evaluate(node))
         return int((value >= 0).all()) or -int((value <= 0).all())
 
     def __call__(self, node: Expression, push: int) -> Expression:
         """The node with a stand-in for each kink that `push` presses down. It is the same node if there is none."""
+        # Each step asks for its parts in turn, so that no chain of expressions is too long.
+        steps, value = [self._remembered(node, push)], None
+        while steps:
+            try:
+                steps.append(self._remembered(*steps[-1].send(value)))
+                value = None
+            except StopIteration as finished:
+                steps.pop()
+                value = finished.value
+        return value
+
+    def _remembered(self, node: Expression, push: int) -> Step:
         kind = kind_of(node)
         if not push or kind not in (NAMED, SUM, NEGATION, PRODUCT, DIVISION, FUNCTION):
             return node
         if isinstance(node, nodes.LinearExpression | nodes.MonomialTermExpression):
             return node
         if (id(node), push) not in self._known:
-            self._known[id(node), push] = self._smoothed(node, kind, push), node  # kept, so that its id stays its own
+            smooth = yield from self._smoothed(node, kind, push)
+            self._known[id(node), push] = smooth, node  # kept, so that its id stays its own
         return self._known[id(node), push][0]
 
-    def _smoothed(self, node: Expression, kind: str, push: int) -> Expression:
+    def _smoothed(self, node: Expression, kind: str, push: int) -> Step:
         if len(parts := branches(node)) > 1:
             if push == LARGE or not variables_in(parts):
                 return node
-            return self._stand_in(node, [self(part, SMALL) for part in parts])
+            return self._stand_in(node, (yield from _each(parts, [SMALL] * len(parts))))
         if kind is FUNCTION:
             return node
         pushes = [-push if kind is NEGATION else push] * node.nargs()
         if kind in (PRODUCT, DIVISION):
             pushes = [push * self._sign(node.args[1]), push * self._sign(node.args[0]) * (kind is PRODUCT)]
-        arguments = [self(part, own) for part, own in zip(node.args, pushes, strict=True)]
+        arguments = yield from _each(node.args, pushes)
         if all(new is old for new, old in zip(arguments, node.args, strict=True)):
             return node
         if kind in (PRODUCT, DIVISION):

@@ -33,10 +33,13 @@ CHOICES = ("SOSConstraint", "Disjunction")
 
 @dataclass
 class Transformed:
-    """`choices` names the components that now rest on whole numbers. `stand_ins` are the blocks added."""
+    """`choices` names the components that now rest on whole numbers.
+
+    `sources` holds, by the id of each constraint that was added, the name of what it stands for.
+    """
 
     choices: list[str] = field(default_factory=list)
-    stand_ins: list[pyo.Block] = field(default_factory=list)
+    sources: dict[int, str] = field(default_factory=dict)
 
 
 def _active(block: BlockData, kinds: Any) -> list[Any]:
@@ -57,32 +60,44 @@ def needs_transforming(block: BlockData) -> bool:
     return bool(_kinds(block).keys() & {*TRANSFORMATIONS, *CHOICES} or _with_gaps(block))
 
 
-def transform(block: BlockData, may_multiply: bool = False) -> Transformed:
+def transform(block: BlockData, may_multiply: bool = False, values_vary: bool = False) -> Transformed:
     """Change the block in place. A ValueError names what cannot be restated; `Program.of` refuses what is left.
 
     Without bounds a disjunction has no big M. If it `may_multiply`, its constraints are then multiplied by
-    their binaries, which is exact but not convex.
+    their binaries, which is exact but not convex. If the Params' `values_vary`, no big M can be had at all.
     """
-    done, before = Transformed(), {id(own) for own in block.component_objects(pyo.Block, descend_into=EVERYWHERE)}
+    done = Transformed()
+    if not needs_transforming(block):
+        return done
+    written = {id(row) for row in _active(block, pyo.Constraint)}
+
+    def note(components: list[Any], within: BlockData = block, is_choice: bool = True) -> None:
+        names = list(dict.fromkeys(own.parent_component().getname(True, relative_to=block) for own in components))
+        done.choices += names if is_choice else []
+        for row in _active(within, pyo.Constraint):
+            if id(row) not in written:
+                done.sources.setdefault(id(row), " or ".join(names))
+
     for kind, transformation in TRANSFORMATIONS.items():
         if (ctype := _kinds(block).get(kind)) and (found := _active(block, ctype)):
-            done.choices += [] if kind in CONTINUOUS else [own.name for own in found]
             _apply(transformation, block, found[0].name)
+            note(found, is_choice=kind not in CONTINUOUS)
     for variable in _with_gaps(block):
-        done.choices.append(variable.name)
-        state_domain(_new_block(block, f"{variable.name} in its domain"), variable)
+        state_domain(stated := _new_block(block, f"{variable.name} in its domain"), variable)
+        note([variable], stated)
     ordered_sets, disjunctions = _active(block, pyo.SOSConstraint), _active(block, Disjunction)
-    done.choices += [own.name for own in (*ordered_sets, *disjunctions)]
-    if ordered_sets or disjunctions:
-        with _implied_bounds(block):
-            for ordered in ordered_sets:
-                # Beside it, so that a set within a disjunct holds only there.
-                state_ordered_set(_new_block(ordered.parent_block(), f"{ordered.local_name} in order"), ordered)
-            if disjunctions:
-                _relax(block, disjunctions[0].name, may_multiply)
-    done.stand_ins = [
-        own for own in block.component_objects(pyo.Block, descend_into=EVERYWHERE) if id(own) not in before
-    ]
+    if not (ordered_sets or disjunctions):
+        return done
+    if values_vary:
+        raise ValueError(f"{[*ordered_sets, *disjunctions][0].name} needs a formulation with tabulates=True")
+    with _implied_bounds(block):
+        for ordered in ordered_sets:
+            # Beside it, so that a set within a disjunct holds only there.
+            state_ordered_set(stated := _new_block(ordered.parent_block(), f"{ordered.local_name} in order"), ordered)
+            note([ordered], stated)
+        if disjunctions:
+            _relax(block, disjunctions[0].name, may_multiply)
+            note(disjunctions)
     return done
 
 

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyscipopt
 
 from formulations.core.errors import suggest
-from formulations.programs.evaluation import ARITHMETIC, POWER, SUM, Library, numpy_library
+from formulations.programs.evaluation import ARITHMETIC, DIVISION, NEGATION, POWER, PRODUCT, SUM, Library, numpy_library
 from formulations.programs.flat import Numbers, Program
 from formulations.solvers.options import like
 from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome
@@ -32,8 +34,9 @@ ENDINGS: dict[str, Ending] = {
     "unbounded": UNBOUNDED,
     **dict.fromkeys(("inforunbd", "unknown"), FAILED),
 }
-# PySCIPOpt recurses through an expression, and repeats its shared parts. Past these, a part becomes a variable.
-DEEPEST, DEEP, MOST_NODES = 40, 20, 200_000
+# PySCIPOpt recurses through an expression and repeats its shared parts, and SCIP multiplies out products of
+# sums. Past these limits, a part becomes a variable of its own.
+DEEPEST, DEEP, MOST_NODES, MOST_TERMS = 40, 20, 200_000, 40
 exp, log = pyscipopt.exp, pyscipopt.log
 
 
@@ -64,38 +67,70 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float)
 
 
+class _Extent(NamedTuple):
+    """Of an expression: its depth, its nodes if none were shared, and its terms once multiplied out."""
+
+    depth: int = 0
+    nodes: int = 1
+    terms: int = 1
+
+
 class _Algebra:
-    """SCIP's operations for one model, which keep its expressions shallow."""
+    """SCIP's operations for one model, which keep its expressions small."""
 
     def __init__(self, model: pyscipopt.Model) -> None:
         self.model = model
-        self._extents: dict[int, tuple[int, int, Any]] = {}  # depth and nodes, and the expression to keep its address
+        # Both are keyed by address, and so hold on to the expression.
+        self._extents: dict[int, tuple[_Extent, Any]] = {}
+        self._stand_ins: dict[int, tuple[pyscipopt.Variable, Any]] = {}
 
     def operations(self) -> Library:
-        return {name: self._operation(name) for name in numpy_library()}
+        return {name: partial(self._operate, name) for name in numpy_library()}
 
-    def _operation(self, name: str) -> Callable[..., Any]:
-        def operate(*arguments: Any) -> Any:
-            if all(map(_is_number, arguments)):
-                return float(numpy_library()[name](*arguments))
-            if name not in SYMBOLIC:
-                raise _NotTaken(f"SCIP cannot take {name} of a variable")
-            return self._shallow(SYMBOLIC[name](*arguments), arguments)
+    def _extent(self, value: Any) -> _Extent:
+        if isinstance(value, pyscipopt.Expr):
+            return _Extent(value.degree(), len(value.terms), len(value.terms))
+        return self._extents.get(id(value), (_Extent(),))[0]
 
-        return operate
+    def _stand_in(self, value: Any) -> pyscipopt.Variable:
+        if id(value) not in self._stand_ins:
+            self._stand_ins[id(value)] = self.model.addVar(lb=None), value
+            self.model.addCons(value - self._stand_ins[id(value)][0] == 0)
+        return self._stand_ins[id(value)][0]
 
-    def _shallow(self, value: Any, arguments: tuple[Any, ...]) -> Any:
-        is_polynomial = isinstance(value, pyscipopt.Expr)
-        if _is_number(value) or (is_polynomial and value.degree() <= 1):
-            return value
-        extents = [self._extents.get(id(argument), (0, 1)) for argument in arguments]
-        depth = 1 + max(extent[0] for extent in extents)
-        nodes = 100 * len(value.terms) if is_polynomial else 1 + sum(extent[1] for extent in extents)
-        if depth > DEEPEST or (depth > DEEP and nodes > MOST_NODES) or (is_polynomial and value.degree() > DEEP):
-            stand_in = self.model.addVar(lb=None)
-            self.model.addCons(value - stand_in == 0)
-            return stand_in
-        self._extents[id(value)] = depth, nodes, value
+    def _factors(self, name: str, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+        counts = [self._extent(argument).terms for argument in arguments]
+        if name == PRODUCT and min(counts) > 1 and counts[0] * counts[1] > MOST_TERMS:
+            large = [count**2 > MOST_TERMS for count in counts]
+        elif name == POWER and counts[0] ** 2 > MOST_TERMS:
+            large = [True, False]
+        else:
+            return arguments
+        return tuple(self._stand_in(own) if is_large else own for own, is_large in zip(arguments, large, strict=True))
+
+    def _operate(self, name: str, *arguments: Any) -> Any:
+        if all(map(_is_number, arguments)):
+            return float(numpy_library()[name](*arguments))
+        if name not in SYMBOLIC:
+            raise _NotTaken(f"SCIP cannot take {name} of a variable")
+        arguments = self._factors(name, arguments)
+        value = SYMBOLIC[name](*arguments)
+        if isinstance(value, pyscipopt.Expr) or _is_number(value):
+            return self._stand_in(value) if self._extent(value).depth > DEEP else value
+        depths, nodes, terms = zip(*map(self._extent, arguments), strict=True)
+        count = (
+            sum(terms)
+            if name == SUM
+            else math.prod(terms)
+            if name == PRODUCT
+            else terms[0]
+            if name in (NEGATION, DIVISION)
+            else 1
+        )
+        extent = _Extent(1 + max(depths), 1 + sum(nodes), count)
+        if extent.depth > DEEPEST or (extent.depth > DEEP and extent.nodes > MOST_NODES):
+            return self._stand_in(value)
+        self._extents[id(value)] = extent, value
         return value
 
 

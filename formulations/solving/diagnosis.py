@@ -46,7 +46,9 @@ class _Inquiry:
         self.solver = find_solver("ipopt" if self.convex else "scip")
         self.backend = self.solver.open(replace(self.program, objective=0.0))
         positions = {id(constraint): row for row, constraint in enumerate(self.program.constraints)}
-        self.rows = {(row.name, row.product): [positions[id(row.constraint)]] for row in scaled.built.rows}
+        self.rows: Members = {}
+        for row in scaled.built.rows:
+            self.rows.setdefault((row.name, row.product), []).append(positions[id(row.constraint)])
         values = self.program.row_values(self.numbers)
         self.broken = self.program.violations(self.numbers, values)[0, : values.size] > FEASIBILITY_TOLERANCE
         # The copy leaves out each row that no decision can move, such as 0 * lot_size >= 1.

@@ -1,22 +1,38 @@
-"""Run tasks here, on local processes, or on any standard executor such as Dask's."""
+"""Run tasks here, on local processes, or on any standard executor."""
 
 from __future__ import annotations
 
 import contextlib
+import copy
 import multiprocessing
 import os
 import pickle
 import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from dataclasses import dataclass
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 from formulations.core.errors import InputError
-from formulations.solvers.isolation import CAN_FORK, die_with_parent
+from formulations.solvers.isolation import CAN_FORK, die_with_parent, pickled, prepare_to_fork
 
 Task = Callable[[Any], Any]
+# Set while a spawned worker imports the main script.
+STARTING = "EPQ_WORKER_IS_STARTING"
+UNGUARDED = (
+    "worker processes cannot start. On this system each one imports your script anew, so put its work under "
+    '`if __name__ == "__main__":`, or use workers=1'
+)
 
 
 @dataclass
@@ -31,30 +47,60 @@ def available_cores() -> int:
 
 
 def _call_pickled(payload: bytes) -> bytes:
-    """Models hold lambdas, which only cloudpickle can carry."""
-    import cloudpickle
-
     task, item = pickle.loads(payload)
-    return cloudpickle.dumps(task(item))
+    return pickled(task(item))
 
 
 def _start_worker() -> None:
+    os.environ.pop(STARTING, None)
     die_with_parent()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
     signal.signal(signal.SIGTERM, lambda *_: (_ for _ in ()).throw(SystemExit(1)))
 
 
 @contextlib.contextmanager
-def _local_pool(workers: int) -> Iterator[Executor]:
-    context = multiprocessing.get_context("fork" if CAN_FORK else "spawn")
-    pool = ProcessPoolExecutor(workers, mp_context=context, initializer=_start_worker)
+def _environment(**settings: str) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in settings}
+    os.environ.update(settings)
     try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name) if value is None else os.environ.update({name: value})
+
+
+def _spawn_workers(pool: Executor, workers: int) -> None:
+    """With PYTHONSAFEPATH, no file in the working folder shadows a library while they start."""
+    with _environment(PYTHONSAFEPATH="1", **{STARTING: "1"}):
+        greetings = [pool.submit(os.getpid) for _ in range(workers)]
+    if any(greeting.exception() for greeting in greetings):
+        raise InputError(UNGUARDED)
+
+
+@contextlib.contextmanager
+def _local_pool(workers: int) -> Iterator[Executor]:
+    processes: list[BaseProcess] = []
+    context = copy.copy(multiprocessing.get_context("fork" if CAN_FORK else "spawn"))
+    kind = context.Process
+
+    def new_process(**settings: Any) -> BaseProcess:
+        processes.append(kind(**settings))
+        return processes[-1]
+
+    # The pool does not show its processes, which must be ended here if the work is given up.
+    context.Process = new_process  # type: ignore[assignment]
+    prepare_to_fork()
+    with _environment(PYTHONSAFEPATH="1"):  # it may start Python's resource tracker
+        pool = ProcessPoolExecutor(workers, mp_context=context, initializer=_start_worker)
+    try:
+        if not CAN_FORK:
+            _spawn_workers(pool, workers)
         yield pool
     except BaseException:
-        processes = list((pool._processes or {}).values())
-        for process in processes:
+        started = [process for process in processes if process.pid]
+        for process in started:
             process.terminate()  # it unwinds, and so kills the solver that it waits for
-        for process in processes:
+        for process in started:
             process.join(0.5)
             process.kill()
         raise
@@ -66,23 +112,23 @@ def _drain(
     executor: Executor, task: Task, items: Sequence[Any], waiting: deque[int], width: int, suspects: list[int] | None
 ) -> Iterator[tuple[int, Any]]:
     """Keep `width` tasks running. If the pool breaks, those running become `suspects`."""
-    import cloudpickle
-
     running: dict[Future[bytes], int] = {}
     try:
         while waiting or running:
             while waiting and len(running) < width and not suspects:
+                payload = pickled((task, items[waiting[0]]))
                 try:
-                    running[executor.submit(_call_pickled, cloudpickle.dumps((task, items[waiting[0]])))] = waiting[0]
-                except BrokenExecutor:
-                    if suspects is None:
-                        raise
-                    break
+                    running[executor.submit(_call_pickled, payload)] = waiting[0]
+                except BrokenExecutor as broken:
+                    if suspects is not None:
+                        break
+                    yield waiting[0], Lost(str(broken))
                 waiting.popleft()
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                index, error = running.pop(future), future.exception()
+                index = running.pop(future)
+                error = CancelledError("its task was cancelled") if future.cancelled() else future.exception()
                 if isinstance(error, InputError):
                     raise error
                 if isinstance(error, BrokenExecutor) and suspects is not None:
@@ -101,6 +147,8 @@ def run_tasks(
 
     Where Python cannot fork, workers need a guarded main script, so none are used unless asked for.
     """
+    if STARTING in os.environ:
+        os._exit(1)  # a script without a guard is being run again; its first run says so
     waiting = deque(range(len(items)))
     workers = min(len(items), workers or (available_cores() if CAN_FORK else 1))
     if executor:
@@ -116,17 +164,3 @@ def run_tasks(
         for index in suspects:
             with _local_pool(1) as pool:
                 yield from _drain(pool, task, items, deque([index]), 1, None)
-
-
-@contextlib.contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('--scheduler needs Dask: install this package with its extra, ".[dask]"') from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)

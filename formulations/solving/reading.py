@@ -10,6 +10,7 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
 from formulations.programs.evaluation import Evaluator
+from formulations.programs.extending import Generated
 from formulations.programs.flat import Numbers, table
 from formulations.programs.scaled import Scaled
 from formulations.solvers.outcome import Outcome, has_plan
@@ -108,7 +109,7 @@ def read_limits(scaled: Scaled, answers: Answers, numbers: Numbers, row_values: 
     slacks = np.where(np.abs(slacks) < 1e-9 * numbers.row_size, 0.0, slacks)
     positions = {product: position for position, product in enumerate(built.recipe.names)}
     families: dict[tuple[str, bool], list[tuple[int, int]]] = {}
-    for reported in built.rows:
+    for reported in (row for row in built.rows if not isinstance(row, Generated)):
         entry = rows[id(reported.constraint)], positions.get(reported.product or "", 0)
         families.setdefault((reported.name, reported.product is not None), []).append(entry)
     for (name, per_product), entries in families.items():
