@@ -190,6 +190,6 @@ class Scip:
         if not model.getNSols():
             return outcome
         best = model.getBestSol()
-        point = np.array([best[variable] for variable in restated.variables])
+        point = np.array([model.getSolVal(best, variable) for variable in restated.variables])
         outcome.point = np.clip(point * numbers.size[0], numbers.lower[0], numbers.upper[0])
         return outcome.unless_open(model.getSolObjVal(best) - bound)

@@ -80,7 +80,7 @@ def _spawn_workers(pool: Executor, workers: int) -> None:
 @contextlib.contextmanager
 def _local_pool(workers: int) -> Iterator[Executor]:
     processes: list[BaseProcess] = []
-    context = copy.copy(multiprocessing.get_context("fork" if CAN_FORK else "spawn"))
+    context: Any = copy.copy(multiprocessing.get_context("fork" if CAN_FORK else "spawn"))
     kind = context.Process
 
     def new_process(**settings: Any) -> BaseProcess:
@@ -88,7 +88,7 @@ def _local_pool(workers: int) -> Iterator[Executor]:
         return processes[-1]
 
     # The pool does not show its processes, which must be ended here if the work is given up.
-    context.Process = new_process  # type: ignore[assignment]
+    context.Process = new_process
     prepare_to_fork()
     with _environment(PYTHONSAFEPATH="1"):  # it may start Python's resource tracker
         pool = ProcessPoolExecutor(workers, mp_context=context, initializer=_start_worker)
