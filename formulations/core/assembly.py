@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.additions import read_decided, read_fixed, read_limits
+from formulations.core.additions import limits_by_machine, read_decided, read_fixed, read_limits
 from formulations.core.data import Array
 from formulations.core.errors import InputError, suggest
+from formulations.core.machines import by_machine, for_machines
 from formulations.core.model import VARIANTS, Model
 from formulations.core.options import switch_options
 from formulations.core.problem import Problem
@@ -63,4 +64,8 @@ def assemble(
         found.append("[decide] unit_cost cannot be a decision while carrying_rate ties holding_cost to it")
     if found:
         raise InputError(found)
+    model = for_machines(model, data)
+    if model.one_machine:
+        leaders = {machine: names[rows[0]] for machine, rows in by_machine(data).items()}
+        limits = tuple(own for limit in limits for own in limits_by_machine(model, limit, leaders))
     return Problem(model, names, given, data, limits, fixed, decided, tuple(shared))

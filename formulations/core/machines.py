@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array, Columns, Data
-from formulations.core.model import ClosedForm, Extras, Model, Outlook, Plan, Simulation
+from formulations.core.model import ClosedForm, Extras, Model, Outlook, Plan
 from formulations.core.parameters import MACHINE
 from formulations.core.stock import Cycle, Stock
 
@@ -193,7 +193,7 @@ def _on_several_machines(model: Model) -> Model:
         numerics=replace(model.numerics, columns=each.numerics),
         outputs=replace(model.outputs, describe=model.outputs.describe and each.describe),
         closed_form=formula,
-        simulation=simulation and Simulation(each.cycle, simulation.lot and each.lot),
+        simulation=simulation and replace(simulation, cycle=each.cycle, lot=simulation.lot and each.lot),
         advise=model.advise and each.advise,
     )
 

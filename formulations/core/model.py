@@ -258,6 +258,9 @@ class Trials(Protocol):
     def must_stop(self) -> bool:
         """Whether the time for heuristics is over."""
 
+    def rule_out(self, cause: str, is_proof: bool) -> None:
+        """Say why there is nothing to attempt. A proof holds for the formulation that was asked for."""
+
     def relax(self, formulation: Formulation, columns: Columns) -> Columns | None:
         """The quantities of a relaxation of every plan. If it is infeasible, so is the problem."""
 

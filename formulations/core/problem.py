@@ -12,6 +12,7 @@ import numpy as np
 from formulations.core.data import Array, Data
 from formulations.core.errors import InputError
 from formulations.core.expressions import Limit
+from formulations.core.machines import for_machines
 from formulations.core.model import Model
 from formulations.core.options import switch_options
 from formulations.core.validation import complete
@@ -79,16 +80,18 @@ class Problem:
                 columns[name] = columns[name].tolist() if varies else columns[name][:, 0]
             elif parameter.parse:
                 columns[name] = self.given.get(name, np.nan)
-        columns.pop("changeovers", None)
+        for name in {"changeovers", "product_name"} - self.data.own.keys():
+            columns.pop(name, None)
         return pd.DataFrame(columns, index=pd.Index(list(self.names), name="name"))
 
     @property
     def has_packs(self) -> bool:
-        return "lot_multiple" in self.given and bool(self.data.lot_multiple.any())
+        return "lot_multiple" in self.given and bool(self.data.lot_multiple.any()) and not self.model.lots_vary
 
     @property
     def is_extended(self) -> bool:
-        return bool(self.limits or self.fixed or self.decided or self.has_packs)
+        has_rules = any(own.any() for own in self.model.lot_rules(self.data).values())
+        return bool(self.limits or self.fixed or self.decided or has_rules)
 
     def with_given(self, columns: Mapping[str, Any]) -> Problem:
         """The same problem with some columns replaced, validated again."""
@@ -102,7 +105,7 @@ class Problem:
         data, faults = complete(model, self.variant, self.names, used, self.decided)
         if faults:
             raise InputError(faults)
-        return replace(self, model=model, given=used, data=data)
+        return replace(self, model=for_machines(model, data), given=used, data=data)
 
     def with_sources(self, files: Sequence[Path]) -> Problem:
         return replace(self, sources=(*self.sources, *files)) if files else self

@@ -11,7 +11,7 @@ import numpy as np
 from formulations.core.data import Array, Data
 from formulations.core.distributions import Distribution, simplest
 from formulations.core.model import Model
-from formulations.core.parameters import LOT_LIMITS, MACHINE, Parameter
+from formulations.core.parameters import CHANGEOVERS, LOT_LIMITS, MACHINE, Parameter
 
 LISTED_PRODUCTS = 10
 Locate = Callable[[str, int], str]
@@ -58,6 +58,8 @@ def complete(
         checker.lot_limits(
             *(np.broadcast_to(columns[name], len(names)) for name in ("min_lot", "max_lot", "lot_multiple"))
         )
+    if model.has(CHANGEOVERS):  # they name the product that comes before
+        columns["product_name"] = np.array(names[:], dtype=object)
     if model.has(MACHINE) and "machine" in given:
         blank = np.equal(columns["machine"], None)  # type: ignore[call-overload]
         checker.report("machine", blank & ~blank.all(), lambda _: "is missing, while other products name theirs")

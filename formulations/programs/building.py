@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,13 +10,16 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_potentially_variable
 
+from formulations.core.data import Array
 from formulations.core.errors import InputError
 from formulations.core.expressions import Relation
+from formulations.core.machines import on_machine
 from formulations.core.model import Hint
 from formulations.core.parameters import LOT_LIMITS, MACHINE
 from formulations.programs.flat import variables_in
 from formulations.programs.kinks import EITHER, LARGE, SMALL, Expression, Smoother
 from formulations.programs.limits import translate_limit
+from formulations.programs.machines import fill_machines, rows_by_machine
 from formulations.programs.parameters import Parameters, entry, rename, rows_of
 from formulations.programs.recipes import Recipe
 from formulations.programs.starts import Starts
@@ -37,13 +41,17 @@ class Row:
 
 
 class Built:
-    """A block, with what is known of its components. `pinned` are whole numbers that [fix] holds."""
+    """A block, with what is known of its components. `pinned` are whole numbers that [fix] holds.
+
+    `machines` are the blocks that the formulation has filled. With one machine that is the block itself.
+    """
 
     def __init__(self, block: pyo.Block, recipe: Recipe) -> None:
         self.block, self.recipe = block, recipe
         self.parameters = Parameters(block, recipe)
         self.starts = Starts(self.parameters)
         self.smoother = Smoother(block, self.starts)
+        self.machines = {"": block}
         self.own: dict[str, pyo.Param] = {}
         self.rows: list[Row] = []
         self.pinned: list[Any] = []
@@ -71,6 +79,12 @@ class Built:
             else [component] * len(self.recipe.names)
         )
 
+    def per_machine(self, names: Iterable[str]) -> dict[str, Any]:
+        """Components that each machine has once."""
+        return {
+            on_machine(name, machine): own.component(name) for machine, own in self.machines.items() for name in names
+        }
+
     def add_row(self, name: str, product: str | None, body: Expression, relation: Relation) -> Row:
         """`body` against 0, in the form that Pyomo never turns around, and so keeps the sign of its price."""
         key, smooth = name if product is None else f"{name}[{product}]", self.smoother(body, PUSHES[relation])
@@ -92,12 +106,16 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     built = Built(block, recipe)
     block.products = pyo.Set(initialize=list(recipe.names), dimen=1)
     _add_data(built)
-    recipe.formulation.fill(block)
+    if recipe.model.one_machine:
+        built.machines = fill_machines(built.parameters)
+    else:
+        recipe.formulation.fill(block)
     for option in recipe.model.options:
         if option.fill:
             option.fill(block)
     _add_objective(built)
-    _apply_hints(built)
+    for machine, rows in rows_by_machine(built.parameters) if recipe.model.one_machine else [("", slice(None))]:
+        _apply_hints(built, built.machines[machine], rows)
     _add_own_columns(built)
     _keep_assumptions(built)
     _pack(built)
@@ -150,8 +168,10 @@ def _add_objective(built: Built) -> None:
             f"model {model.name}: its program has no {name}; add a Var or an Expression m.{name}, or do not declare it"
             for name in missing
         )
-    for name in model.outputs.constraints:
-        built.rows += [Row(name, j, row, built_in=True) for j, row in (block.component(name) or {}).items()]
+    for machine, own in built.machines.items():
+        for name in model.outputs.constraints:
+            rows = (own.component(name) or {}).items()
+            built.rows += [Row(name if j else on_machine(name, machine), j, row, built_in=True) for j, row in rows]
     terms = {name: block.component(name) for name in model.terms}
 
     @block.Expression(block.products, doc="A product's share of the objective")
@@ -161,10 +181,10 @@ def _add_objective(built: Built) -> None:
     block.total = pyo.Expression(expr=sum(block.product_objective.values()), doc="The cost, or the profit")
 
 
-def _apply_hints(built: Built) -> None:
+def _apply_hints(built: Built, block: pyo.Block, rows: Array | slice) -> None:
     """A quantity without a hint starts at the closed form's plan, if there is one. It gets no bound."""
-    block, recipe, start = built.block, built.recipe, built.recipe.tables.start
-    hints = dict(recipe.formulation.hints(block, recipe.tables.data, start))
+    recipe, (data, start, *_) = built.recipe, built.recipe.tables.take(rows)
+    hints = dict(recipe.formulation.hints(block, data, start))
     for name, values in start.columns.items():
         if name not in hints and (variable := block.component(name)) is not None and variable.ctype is pyo.Var:
             is_positive = all(own.domain is pyo.PositiveReals for own in variable.values())
@@ -172,7 +192,7 @@ def _apply_hints(built: Built) -> None:
     for name, hint in hints.items():
         if (variable := block.component(name)) is not None and variable.ctype is pyo.Var:
             # How far it is worth looking depends on the data, so data that may change get no such limit.
-            built.starts.apply(variable, replace(hint, high=None) if recipe.mutable else hint)
+            built.starts.apply(variable, replace(hint, high=None) if recipe.mutable else hint, list(block.products))
 
 
 def _add_own_columns(built: Built) -> None:
@@ -228,13 +248,16 @@ def _limit_lots(built: Built) -> None:
 def _fix(built: Built) -> None:
     names = built.recipe.names
     for name, column in built.recipe.tables.fixed.columns.items():
-        own = column[: len(names)]
-        held = np.flatnonzero(~np.isnan(own)).tolist()
-        is_one = not built.block.component(name).is_indexed() and len(set(own[held].tolist())) == 1
-        values = built.parameters.add(f"fixed_{name}", column) if held else {}
-        for product in (names[position] for position in held[: 1 if is_one else None]):
-            target, value = built.lookup(name, product), values[product]
-            built.add_row(f"fix.{name}", None if is_one else product, target - value, "==")
-            if target.is_variable_type() and not target.fixed:
-                built.starts.apply(target, Hint(value))
-                built.pinned += [target] if target.is_integer() else []
+        given = {j: own for j, own in zip(names, column[: len(names)].tolist(), strict=True) if own == own}
+        values = built.parameters.add(f"fixed_{name}", column) if given else {}
+        for machine, block in built.machines.items():
+            held = [j for j in block.products if j in given]
+            is_single = block.component(name) is not None and not block.component(name).is_indexed()
+            is_one = is_single and len({given[j] for j in held}) == 1
+            label = on_machine(f"fix.{name}", machine if is_one else "")
+            for product in held[: 1 if is_one else None]:
+                target, value = built.lookup(name, product), values[product]
+                built.add_row(label, None if is_one else product, target - value, "==")
+                if target.is_variable_type() and not target.fixed:
+                    built.starts.apply(target, Hint(value))
+                    built.pinned += [target] if target.is_integer() else []

@@ -24,7 +24,7 @@ class Tables(NamedTuple):
     low: Data
     high: Data
 
-    def take(self, products: Array) -> Tables:
+    def take(self, products: Array | slice) -> Tables:
         return Tables(*(table.take(products) for table in self))
 
     @staticmethod

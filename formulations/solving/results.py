@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from formulations.core.data import Array, Columns
+from formulations.core.machines import machine_table
 from formulations.core.model import Extras, Plan
 from formulations.core.result import STATUSES, Result, Solution
 from formulations.evidence.plans import Solved
@@ -107,7 +108,12 @@ def _solution(found: Found, solved: Solved, status: Array) -> tuple[Solution, di
     """The plan and its plant-wide values. Totals stand only if every product has a plan."""
     model, names, positions = solved.model, solved.names, solved.positions
     count, describe = len(names), model.outputs.describe
-    extras = describe(solved.data, {**solved.columns, **found.details}, names) if describe else Extras()
+    planned = [names[position] for position in positions.tolist()] if describe and len(positions) < count else names
+    extras = describe(solved.data, {**solved.columns, **found.details}, planned) if describe else Extras()
+    values = {**extras.values, **{name: float(value) for name, value in found.plan.values.items()}}
+    if model.one_machine:
+        machines, values = machine_table(model, solved.data, values, solved.objective)
+        extras = replace(extras, tables={"machines": machines, **extras.tables})
     own = {**solved.columns, "objective": solved.objective, **extras.columns}
     columns, breakdown = {name: _spread(values, positions, count) for name, values in own.items()}, {}
     if len(positions) < count:
@@ -121,7 +127,7 @@ def _solution(found: Found, solved: Solved, status: Array) -> tuple[Solution, di
     }
     has_integers = found.statistics.get("integers", any(quantity.whole for quantity in model.quantities.values()))
     solution = Solution(columns, breakdown, limits, bool(has_integers), solved.data, found.details, extras.tables)
-    return solution, {**extras.values, **{name: float(value) for name, value in found.plan.values.items()}}
+    return solution, values
 
 
 def make_result(

@@ -28,7 +28,7 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
 
 
 def best(p: Data) -> Columns:
-    cycles, _ = independent_cycles(p.setup_cost, holding_slope(p), p.setup_time, 1 - load(p).sum())
+    cycles = independent_cycles(p.setup_cost, holding_slope(p), p.setup_time, 1 - load(p).sum())
     usual = cycles[(cycles > 0) & (cycles < np.inf)]
     if not len(usual):
         return {"cycle_time": np.nan_to_num(cycles, posinf=np.inf)}

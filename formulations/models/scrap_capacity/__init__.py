@@ -17,7 +17,7 @@ from formulations.core.model import (
 from formulations.core.parameters import POSITIVE_OR_UNLIMITED, Parameter, Range
 from formulations.models import reorder_point
 from formulations.models.classic.closed_form import backorder_switch, has_no_backorders
-from formulations.models.scrap_capacity import closed_form, cycle, options, plant, programs, service_level
+from formulations.models.scrap_capacity import closed_form, cycle, options, plant, programs, schedule, service_level
 
 MODEL = Model(
     name="scrap-capacity",
@@ -46,6 +46,7 @@ MODEL = Model(
         constraints={"capacity": "Runs and setups fit the cycle (Eq. 29)", "peak_stock": "Peak stock is 0 or more"},
         decisions=(("cycle_time", "lot_size", "run_time"), ("max_backorder", "peak_inventory")),
         is_idle_decision=has_no_backorders,
+        describe=schedule.describe,
     ),
     assumptions=(
         *plant.ASSUMPTIONS,

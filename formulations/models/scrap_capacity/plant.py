@@ -38,9 +38,13 @@ def load(p: Any) -> Any:
 
 
 def _explain_overload(p: Data) -> str:
-    total = load(p).sum()
+    total, hours = load(p).sum(), p.hours_per_time_unit[0]
+    lacks = f"{round((total - 1) * hours, 2):,g} hours per {p.time_unit[0]}"
+    if math.isnan(hours):
+        lacks = f"{total - 1:.3g} hours for each hour that it has"
     return (
-        f"the machine is loaded to {total:.0%} before any setup, beyond its capacity; every production_rate "
+        f"the machine is loaded to {total:.0%} before any setup, beyond its capacity, and lacks {lacks}; "
+        "every production_rate "
         f"{'and rework_rate ' * hasattr(p, 'rework_share')}"
         f"must rise by more than {total - 1:.1%}, or every demand_rate fall by more than {1 - 1 / total:.1%}"
     )
@@ -68,14 +72,15 @@ def holding_slope(p: Any) -> Any:
     return p.holding_cost * (p.demand_rate * (1 - load(p)) + scrap) / 2
 
 
-def independent_cycles(setup_cost: Array, slope: Array, setup_time: Array, spare: float) -> tuple[Array, float]:
-    """Each product's own best cycle when all setups must fit the spare time, and the cost of those.
-
-    No schedule can cost less. The cost is the Lagrangian dual, a valid bound at any price of time.
-    """
+def independent_cycles(
+    setup_cost: Array, slope: Array, setup_time: Array, spare: float, shortest: Any = 0.0, longest: Any = np.inf
+) -> Array:
+    """Each product's own best cycle when all setups must fit the spare time. No schedule can cost less."""
 
     def cycles(price: Any) -> Array:
-        return np.sqrt((setup_cost + price * setup_time) / slope)
+        free = np.sqrt((setup_cost + price * setup_time) / slope)
+        # A product that costs nothing either way takes least time at its longest.
+        return np.clip(np.where(np.isnan(free), longest, free), shortest, longest)
 
     def overbooked(price: Any) -> Any:
         return np.nansum(setup_time / cycles(price)) > spare
@@ -83,16 +88,18 @@ def independent_cycles(setup_cost: Array, slope: Array, setup_time: Array, spare
     price = 0.0
     if overbooked(0.0):
         enough = (np.sqrt(slope * setup_time).sum() / spare) ** 2
-        price = float(bisect(overbooked, enough * 1e-18, enough * 2))
-    return cycles(price), float(2 * np.sqrt((setup_cost + price * setup_time) * slope).sum() - price * spare)
+        price = float(bisect(overbooked, enough * 1e-18, enough * 1e18 if np.isfinite(longest).any() else enough * 2))
+    return cycles(price)
 
 
 def advise_schedule(p: Data, plan: Columns) -> list[tuple[int | None, str]]:
     """Point to `lot-schedule` where its lower bound lies well below the common cycle's cost."""
-    if p.count == 1 or p.lot_multiple.any() or hasattr(p, "rework_share") or hasattr(p, "demand_sd"):
+    has_lot_rules = p.lot_multiple.any() or p.min_lot.any() or np.isfinite(p.max_lot).any()
+    if p.count == 1 or has_lot_rules or hasattr(p, "rework_share") or hasattr(p, "demand_sd"):
         return []
     slope, spare = holding_slope(p), 1 - load(p).sum()
-    _, bound = independent_cycles(p.setup_cost, slope, p.setup_time, spare)
+    cycles = independent_cycles(p.setup_cost, slope, p.setup_time, spare)
+    bound = np.nansum(p.setup_cost / cycles) + np.nansum(slope * cycles)
     # The best common cycle, not this plan's: a user's constraints would bind a schedule too.
     paid = np.sum(slope * (1 - p.holding_cost / (p.holding_cost + p.backorder_cost)))
     cycle_time = np.fmax(np.sqrt((p.setup_cost.sum() + p.cycle_setup_cost[0]) / paid), p.setup_time.sum() / spare)
