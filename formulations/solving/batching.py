@@ -27,17 +27,22 @@ class Share:
     tables: Tables
     targets: Array
     warm: bool
+    is_settled: bool
 
 
 @dataclass(frozen=True)
 class Job:
-    """`targets` are the optima that the instances should reach, or NaN."""
+    """`targets` are the optima that the instances should reach, or NaN.
+
+    They are settled if the cross-check will prove their plans, or [fix] leaves them no choice.
+    """
 
     recipe: Recipe
     options: Options
     clock: Clock
     warm: bool
     targets: Array
+    is_settled: bool
 
 
 def _parts_by_structure(case: Case, tables: Tables) -> Iterator[tuple[Any, Array]]:
@@ -61,40 +66,33 @@ def _parts_by_structure(case: Case, tables: Tables) -> Iterator[tuple[Any, Array
             yield (*common, None, own.tobytes()), np.flatnonzero(alone)[kind.ravel() == index][:, None]
 
 
-def _needs_second_start(case: Case) -> Array:
+def shares_of(case: Case, wanted: Array | None = None, warm: bool = True) -> Iterator[tuple[Any, Share]]:
+    """All the case's parts, or those of the `wanted` products, keyed by what makes their program the same."""
+    model, options, partition = case.problem.model, case.options, case.partition
+    is_plain = ~partition.is_extended[case.active] & bool(model.closed_form)
+    is_exact = case.formulation.exact and not (options.relax or options.cold_start or model.search)
+    known = np.where(is_plain & is_exact, model.objective(case.reference.terms), np.nan)
+    is_settled, warm = is_plain | partition.is_fully_fixed[case.active], warm and not options.cold_start
+    whole = case.problem.has_packs or any(quantity.whole for quantity in model.quantities.values())
+    tables = case.tables(warm)
+    for key, products in _parts_by_structure(case, tables):
+        products = products if wanted is None else products[wanted[products[:, 0]]]
+        size = min(INTEGER_JOB if whole else CONTINUOUS_JOB, max(1, MOST_PRODUCTS_IN_A_JOB // products.shape[1]))
+        size = 1 if options.extend or case.formulation.tabulates else size
+        for chunk in (products[start : start + size] for start in range(0, len(products), size)):
+            share = Share(
+                case, chunk, tables.take(chunk.ravel()), known[chunk].sum(axis=1), warm, is_settled[chunk].all()
+            )
+            yield (*key, warm, size), share
+
+
+def second_starts(case: Case, unproven: Array) -> Iterator[tuple[Any, Share]]:
     """An extended program that may not be convex is also started cold, and the better plan is kept."""
-    if (
-        case.options.cold_start
-        or case.options.solver in ("scip", "highs")
-        or case.problem.model.search
-        or not case.problem.model.closed_form
-    ):
-        return np.zeros(len(case.active), dtype=bool)
-    doubtful = case.partition.is_decided | (case.partition.is_constrained & (not case.formulation.convex))
-    return (doubtful & ~case.partition.is_fully_fixed)[case.active]
-
-
-def shares_of(case: Case) -> Iterator[tuple[Any, Share]]:
-    model, options = case.problem.model, case.options
-    exact = (
-        bool(model.closed_form) and case.formulation.exact and not (options.relax or options.cold_start or model.search)
-    )
-    known = np.where(~case.partition.is_extended[case.active] & exact, model.objective(case.reference.terms), np.nan)
-    second = _needs_second_start(case)
-    for warm in [not options.cold_start] + [False] * bool(second.any()):
-        tables = case.tables(warm)
-        for key, products in _parts_by_structure(case, tables):
-            if warm == options.cold_start:
-                products = products[second[products[:, 0]]]
-            whole = case.problem.has_packs or any(quantity.whole for quantity in model.quantities.values())
-            size = min(INTEGER_JOB if whole else CONTINUOUS_JOB, max(1, MOST_PRODUCTS_IN_A_JOB // products.shape[1]))
-            size = 1 if options.extend or case.formulation.tabulates else size
-            for start in range(0, len(products), size):
-                chunk = products[start : start + size]
-                yield (
-                    (*key, warm, size),
-                    Share(case, chunk, tables.take(chunk.ravel()), known[chunk].sum(axis=1), warm),
-                )
+    model, partition = case.problem.model, case.partition
+    doubtful = partition.is_decided | (partition.is_constrained & (not case.formulation.convex))
+    wanted = unproven & (doubtful & ~partition.is_fully_fixed)[case.active]
+    if wanted.any() and model.closed_form and not (case.options.cold_start or model.search):
+        yield from shares_of(case, wanted, warm=False)
 
 
 def gather(keyed: Sequence[tuple[Any, Share]], clock: Clock) -> list[tuple[Job, list[Share]]]:
@@ -119,4 +117,6 @@ def _job(shares: list[Share], clock: Clock) -> Job:
     tables = Tables.join([share.tables for share in shares])
     recipe = Recipe(problem.model, case.formulation, names, tables, limits, case.options.extend, problem.shared)
     targets = np.concatenate([share.targets for share in shares])
-    return Job(recipe, replace(case.options, executor=None), clock, first.warm, targets)
+    return Job(
+        recipe, replace(case.options, executor=None), clock, first.warm, targets, all(own.is_settled for own in shares)
+    )

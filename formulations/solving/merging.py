@@ -74,6 +74,11 @@ class Merger:
                 slack, price = self.limits.setdefault(name, (self._blank(), self._blank()))
                 slack[products[:, positions]], price[products[:, positions]] = (slacks[instances], prices[instances])
 
+    def unproven(self) -> Array:
+        """Per product: whether nothing bounds its part's plan."""
+        leaders = [leader for leader, part in self.parts.items() if not part.answers.proof]
+        return np.isin(self.first, leaders)
+
     def _blank(self, name: str = "") -> Array:
         """A parameter that is decided for some products keeps its value for the others."""
         if name in self.case.problem.decided:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gc
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -15,23 +15,27 @@ from formulations.core.errors import InputError, Unsuitable
 from formulations.core.progress import progress_bar
 from formulations.programs.scaled import Scaled
 from formulations.solvers.isolation import Clock
-from formulations.solvers.outcome import Outcome
+from formulations.solvers.outcome import Outcome, has_plan
 from formulations.solvers.table import find_solver
-from formulations.solving.batching import Job, gather, shares_of
+from formulations.solving.batching import Job, Share, gather, second_starts, shares_of
 from formulations.solving.executors import Lost, run_tasks
 from formulations.solving.machines import solve_by_machine
 from formulations.solving.merging import Merger
-from formulations.solving.options import CLOSED_FORM, SEARCH, Options
+from formulations.solving.options import CLOSED_FORM, DECOMPOSITION, SEARCH, Options
 from formulations.solving.preparation import Case
 from formulations.solving.reading import Answers
 from formulations.solving.results import Found
 from formulations.solving.stopping import OutOfTime, Stopped, within
 from formulations.solving.strategies.closed_form import solve_by_closed_form
+from formulations.solving.strategies.decomposition.separation import separate
+from formulations.solving.strategies.decomposition.strategy import solve_by_decomposition
 from formulations.solving.strategies.one_program import solve_as_one_program
 from formulations.solving.strategies.search import solve_by_search
 
 # Fewer parts than this are solved sooner than workers are started.
-FEWEST_PARTS_FOR_WORKERS = 20
+FEW_PARTS = 20
+# Bonmin proves a convex program with up to this many in a moment.
+FEW_WHOLE_NUMBERS = 3
 
 
 def find_plans(cases: Sequence[Case], clock: Clock) -> list[Found]:
@@ -62,17 +66,27 @@ def _never_empty(found: Found, clock: Clock) -> Found:
 def solve_parts(cases: Sequence[Case], clock: Clock) -> list[Found]:
     """Split the cases into jobs, run those on as many cores as there are, and merge the answers."""
     options, mergers = cases[0].options, {id(case): Merger(case) for case in cases if len(case.active)}
-    batches = gather([keyed for merger in mergers.values() for keyed in shares_of(merger.case)], clock)
-    answered, interrupted = _run_jobs([job for job, _ in batches], options)
+    interrupted = _solve_shares([own for merger in mergers.values() for own in shares_of(merger.case)], mergers, clock)
+    # A local solver's plan for a program that may not be convex gets a rival from a cold start.
+    doubtful = [own for merger in mergers.values() for own in second_starts(merger.case, merger.unproven())]
+    if doubtful and not interrupted and clock.left() > 0:
+        interrupted = _solve_shares(doubtful, mergers, clock)
+    found = [mergers[id(case)].found() if id(case) in mergers else Found(case, "", options.solver) for case in cases]
+    if interrupted:
+        raise Stopped(found)
+    return found
+
+
+def _solve_shares(keyed: list[tuple[Hashable, Share]], mergers: dict[int, Merger], clock: Clock) -> bool:
+    """Returns whether Ctrl-C came."""
+    batches = gather(keyed, clock)
+    answered, interrupted = _run_jobs([job for job, _ in batches], keyed[0][1].case.options) if keyed else ({}, False)
     for index, (job, shares) in enumerate(batches):
         answers = answered.get(index) or _unanswered(job, Outcome("limit", "was interrupted"))
         offsets = np.cumsum([0, *(len(share.products) for share in shares)]).tolist()
         for share, offset in zip(shares, offsets, strict=False):
             mergers[id(share.case)].add(share, answers, offset)
-    found = [mergers[id(case)].found() if id(case) in mergers else Found(case, "", options.solver) for case in cases]
-    if interrupted:
-        raise Stopped(found)
-    return found
+    return interrupted
 
 
 def _unanswered(job: Job, outcome: Outcome) -> Answers:
@@ -82,7 +96,7 @@ def _unanswered(job: Job, outcome: Outcome) -> Answers:
 def _run_jobs(jobs: list[Job], options: Options) -> tuple[dict[int, Answers], bool]:
     """The answers by position, and whether Ctrl-C cut them short."""
     answered, total = dict[int, Answers](), sum(job.recipe.instances for job in jobs)
-    workers = options.workers or (1 if total < FEWEST_PARTS_FOR_WORKERS else None)
+    workers = options.workers or (1 if total < FEW_PARTS else None)
     try:
         with progress_bar(total, "products", options.progress and len(jobs) > 1) as advance:
             for index, answers in run_tasks(run_job, jobs, workers, options.executor):
@@ -110,6 +124,35 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
+def _needs_decomposition(job: Job, scaled: Scaled) -> bool:
+    """Ipopt and Bonmin serve where the cross-check or convexity will prove their plan, and branching is short."""
+    options, whole = job.options, scaled.program.integers()
+    if not options.is_automatic or options.relax or job.recipe.model.search or job.is_settled or scaled.is_linear:
+        return False
+    return not scaled.is_convex or whole.sum() > FEW_WHOLE_NUMBERS or (whole.any() and job.recipe.instances > FEW_PARTS)
+
+
+def _solve_part(job: Job, scaled: Scaled) -> Answers:
+    is_asked = job.options.strategy == DECOMPOSITION
+    if is_asked and (job.options.solver not in ("auto", "ipopt") or job.options.relax):
+        raise Unsuitable(
+            "the decomposition brings its own solvers and keeps whole numbers; leave out --solver and --relax"
+        )
+    if not (is_asked or _needs_decomposition(job, scaled)):
+        return solve_as_one_program(job, scaled)
+    try:
+        separated = separate(scaled)
+    except Unsuitable as cause:
+        if is_asked:
+            raise Unsuitable(f"the decomposition cannot take this program: {cause}") from None
+        return solve_as_one_program(job, scaled)
+    answers = solve_by_decomposition(job, scaled, separated)
+    has_failed = any(own.termination in ("limit", "failed") and not has_plan(own) for own in answers.outcomes)
+    if has_failed and not (is_asked or answers.interrupted) and job.clock.left() > 1:
+        return solve_as_one_program(job, scaled)
+    return answers
+
+
 @_without_collection()
 def run_job(job: Job) -> Answers:
     started = time.perf_counter()
@@ -121,7 +164,7 @@ def run_job(job: Job) -> Answers:
     except OutOfTime:
         return _unanswered(job, Outcome("limit", f"was not started within the time limit of {job.clock.seconds:g} s"))
     built = time.perf_counter()
-    answers = solve_as_one_program(job, scaled)
+    answers = _solve_part(job, scaled)
     count, whole = job.recipe.instances, scaled.program.integers()
     answers.statistics |= {
         "variables": len(whole),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.core.errors import Unsuitable
 from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
+from formulations.programs.evaluation import Evaluator
 from formulations.programs.flat import Numbers, table
 from formulations.programs.scaled import Scaled
 from formulations.solvers.isolation import Call, Clock, Interrupted, isolated
@@ -48,13 +48,8 @@ def solve_as_one_program(job: Job, scaled: Scaled) -> Answers:
     runs.gap_options = _gap_options(scaled, solver, options)
     runs.shares_time = solver.is_global and job.clock.deadline is not None
     outcomes, log, interrupted = _run_isolated(runs, job.clock)
-    answers = Answers(
-        ONE_PROGRAM, solver.name, outcomes, keeps_bound=scaled.keeps_bound, log=log, interrupted=interrupted
-    )
-    numbers, row_values, evaluate = read_back(scaled, answers)
-    if options.explain and not interrupted and _diagnose_failures(runs, answers, job.clock):
-        numbers, row_values, evaluate = read_back(scaled, answers)
-    read_limits(scaled, answers, numbers, row_values, evaluate)
+    answers = Answers(ONE_PROGRAM, solver.name, outcomes, log=log, interrupted=interrupted)
+    numbers, row_values, evaluate = read_answers(job, runs, answers)
     answers.statistics["is_global"] = solver.is_global
     if solver.is_global:
         answers.proof = f"{solver.name} proved a global bound"
@@ -70,6 +65,15 @@ def solve_as_one_program(job: Job, scaled: Scaled) -> Answers:
         is_built_in = scaled.built.recipe.model.is_built_in
         answers.proof = "the program is convex" + ", on its author's word (convex=True)" * (not is_built_in)
     return answers
+
+
+def read_answers(job: Job, runs: SolverRuns, answers: Answers) -> tuple[Numbers, Array, Evaluator]:
+    """Fill in the plans, their slacks and prices, and why there is none where that is so."""
+    answers.keeps_bound, evaluated = runs.scaled.keeps_bound, read_back(runs.scaled, answers)
+    if job.options.explain and not answers.interrupted and _diagnose_failures(runs, answers, job.clock):
+        evaluated = read_back(runs.scaled, answers)
+    read_limits(runs.scaled, answers, *evaluated)
+    return evaluated
 
 
 def _gap_options(scaled: Scaled, solver: Solver, options: Options) -> dict[str, float]:
@@ -120,9 +124,6 @@ def _run_isolated(runs: SolverRuns, clock: Clock) -> tuple[list[Outcome], str, b
         for stack, call in zip(stacks, calls, strict=False):
             logs.append(call.log if call.fault or runs.verbose else "")
             if not call.fault:
-                # Bonmin tells its count of nodes only in its log.
-                if counted := re.findall(r"took (\d+) iterations and (\d+) nodes", call.log):
-                    call.value[0].iterations, call.value[0].nodes = map(int, counted[-1])
                 outcomes.update(zip(stack.tolist(), call.value, strict=True))
             elif len(stack) > 1 and clock.left() > 0:
                 again += np.array_split(stack, 2)
@@ -159,7 +160,8 @@ def _diagnose_failures(runs: SolverRuns, answers: Answers, clock: Clock) -> bool
         if diagnosis.point is None or has_plan(outcomes[instance]):
             return diagnosis, None
         chosen = np.array([instance])
-        return diagnosis, runs.from_point(diagnosis.point, chosen, seconds / 2)
+        restarted = scaled.at(scaled.start.take(chosen), diagnosis.point[None], chosen)
+        return diagnosis, runs.solve_within(restarted, chosen, seconds / 2)[0]
 
     changed = False
     for instance, call in zip(suspects, list(isolated(look_into, suspects, clock)), strict=True):

@@ -60,10 +60,10 @@ class SolverRuns:
         self._deadline, self._skip = time.time() + seconds, self.skipped.get(int(instances[0]), 0)
         return self.solve(self.scaled.start.take(instances), instances)
 
-    def from_point(self, point: Array, instance: Array, seconds: float) -> Outcome:
-        """Solve one instance again, from a point that is known to be feasible."""
+    def solve_within(self, numbers: Numbers, instances: Array, seconds: float) -> list[Outcome]:
+        """From other starts or within other bounds than the instances' own."""
         self._deadline = time.time() + seconds
-        return self.solve(self.scaled.at(self.scaled.start.take(instance), point[None], instance), instance)[0]
+        return self.solve(numbers, instances)
 
     def _left(self, share: float = 0.9) -> float:
         return max(share * (self._deadline - time.time()), 1e-3)
@@ -106,7 +106,7 @@ class SolverRuns:
             near &= (row_sizes * DRIFT > numbers.row_size).all(axis=1)
         return near
 
-    def _costs(self, numbers: Numbers, points: Array) -> Array:
+    def costs(self, numbers: Numbers, points: Array) -> Array:
         program = self.scaled.program
         return (
             program.direction
@@ -117,7 +117,7 @@ class SolverRuns:
         if self.targets is None or self.scaled.is_convex:
             return np.ones(len(points), dtype=bool)
         targets = self.scaled.program.direction * self.targets[instances]
-        return ~(self._costs(numbers, points) > targets + 1e-8 * numbers.objective_size + 1e-12 * np.abs(targets))
+        return ~(self.costs(numbers, points) > targets + 1e-8 * numbers.objective_size + 1e-12 * np.abs(targets))
 
     def _pursue(self, numbers: Numbers, instance: Array, first: Outcome) -> Outcome:
         """Try the remaining options on one instance, and keep the best outcome."""
@@ -134,7 +134,7 @@ class SolverRuns:
                 if outcome.termination == "unbounded" or (outcome.termination == "infeasible" and turn):
                     break
                 continue
-            found.append((float(self._costs(numbers, outcome.point[None])[0]), outcome))
+            found.append((float(self.costs(numbers, outcome.point[None])[0]), outcome))
             if outcome.termination == "converged" and self._reaches_target(numbers, outcome.point[None], instance)[0]:
                 return outcome
         return min(reversed(found), key=lambda pair: pair[0])[1]
@@ -156,17 +156,20 @@ class SolverRuns:
             outcome = self.backend.solve(numbers, self._left(), options)[0]
         if outcome.point is None or outcome.termination not in ("converged", "limit"):
             return outcome
-        if not self._is_near(start, outcome.point[None], instance, self.scaled.run_off**1.1)[0]:
+        if self.has_run_off(start, outcome.point[None], instance):
             return Outcome("unbounded", "a decision runs off towards zero or infinity")
         if outcome.prices is None:
             outcome = self._refine(numbers, instance, outcome)
-        if outcome.termination == "limit" and not self._is_feasible(numbers, outcome.point):
+        if outcome.termination == "limit" and not self.is_feasible(numbers, outcome.point[None])[0]:
             return replace(outcome, point=None)
         return outcome
 
-    def _is_feasible(self, numbers: Numbers, point: Any) -> bool:
-        program, found = self.scaled.program, replace(numbers, point=point[None])
-        return bool(program.violations(found, program.row_values(found)).max(initial=0) <= FEASIBILITY_TOLERANCE)
+    def has_run_off(self, start: Numbers, point: Array, instance: Array) -> bool:
+        return not self._is_near(start, point, instance, self.scaled.run_off**1.1)[0]
+
+    def is_feasible(self, numbers: Numbers, points: Array) -> Array:
+        program, found = self.scaled.program, replace(numbers, point=points)
+        return program.violations(found, program.row_values(found)).max(axis=1, initial=0) <= FEASIBILITY_TOLERANCE
 
     def _refine(self, numbers: Numbers, instance: Array, outcome: Any) -> Outcome:
         """Hold the integers and let Ipopt finish: that gives prices, and the last digits of a flat optimum."""
@@ -185,7 +188,7 @@ class SolverRuns:
             [refined] = backend.solve(held, max(self._left(), 0.3), options)
             if refined.termination != "converged" or refined.point is None:
                 continue
-            before, after = (self._costs(numbers, own[None])[0] for own in (point, refined.point))
+            before, after = (self.costs(numbers, own[None])[0] for own in (point, refined.point))
             # More than a finishing touch would no longer be this solver's answer.
             if abs(after - before) <= 1e-3 * held.objective_size[0] * len(self.scaled.built.recipe.names):
                 return replace(outcome, point=refined.point, prices=refined.prices, bound_prices=refined.bound_prices)

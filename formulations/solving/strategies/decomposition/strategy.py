@@ -1,0 +1,58 @@
+"""Run the decomposition on a job, in a child process like any solver."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.core.progress import standing
+from formulations.programs.scaled import Scaled
+from formulations.solvers.isolation import Call, Interrupted, isolated
+from formulations.solvers.outcome import Outcome, has_plan
+from formulations.solvers.table import find_solver
+from formulations.solving.batching import Job
+from formulations.solving.diagnosis import Diagnosis
+from formulations.solving.options import DECOMPOSITION
+from formulations.solving.reading import Answers
+from formulations.solving.strategies.decomposition.separation import Separated
+from formulations.solving.strategies.decomposition.solving import NO_PLAN, Decomposition
+from formulations.solving.strategies.one_program import read_answers
+from formulations.solving.strategies.solver_runs import SolverRuns
+
+
+def _outcomes(call: Call, count: int) -> list[Outcome]:
+    """What the child returned, or else the last that it reported."""
+    if not call.fault:
+        return call.value
+    if call.interim and has_plan(call.interim[0]):
+        return [call.interim[0].stopped_by("time", call.fault)]
+    return [Outcome("limit" if call.timed_out else "failed", call.fault)] * count
+
+
+def solve_by_decomposition(job: Job, scaled: Scaled, separated: Separated) -> Answers:
+    options, everything = job.options, np.arange(len(scaled.start))
+    ipopt = SolverRuns(scaled, find_solver("ipopt"), warm=True, verbose=options.log)
+    method = Decomposition(scaled, separated, ipopt, options.aim, options.gap)
+    stacks = list(everything[:, None]) if separated.links else [everything]
+    calls, interrupted = [], False
+    with standing(options.progress and len(everything) == 1) as show:
+        try:
+            for call in isolated(method, stacks, job.clock, lambda news: show(news[1], news[0].bound)):
+                calls.append(call)
+        except Interrupted as stop:
+            calls, interrupted = [*calls, stop.call], True
+    outcomes = [own for call, stack in zip(calls, stacks, strict=False) for own in _outcomes(call, len(stack))]
+    outcomes += [Outcome("limit", "was interrupted")] * (len(everything) - len(outcomes))
+    log = "".join(call.log for call in calls if call.fault or options.log)
+    answers = Answers(DECOMPOSITION, "ipopt", outcomes, log=log, interrupted=interrupted)
+    answers.proof = "it meets the bound from solving each product globally" + ", at prices for what they share" * bool(
+        separated.links
+    )
+    answers.statistics["is_global"] = True
+    ruled_out = [instance for instance, outcome in enumerate(outcomes) if outcome.message == NO_PLAN]
+    read_answers(job, ipopt, answers)
+    for instance in ruled_out:
+        if not has_plan(outcomes[instance]) and not (known := answers.diagnoses.get(instance, Diagnosis())).proof:
+            answers.diagnoses[instance] = replace(known, proof="interval bounds rule out the whole search range")
+    return answers
