@@ -160,7 +160,7 @@ def test_lots_in_whole_packs(model):
     result = checked(starter(model), parameters={"lot_multiple": pack})
     packs = result.products.lot_size / pack
     np.testing.assert_allclose(packs, packs.round(), atol=1e-6)
-    assert result.solver == "bonmin"
+    assert result.status == "optimal"
 
 
 def test_the_best_whole_pack():
@@ -197,8 +197,8 @@ def test_a_local_solvers_failure_is_no_proof():
     problem = classic(constraints={"far": "(lot_size - 330)^2 >= 1e4"})
     result = formulations.solve(problem, solver_options={"max_iter": 0})
     assert result.status not in ("infeasible", "optimal")
-    assert checked(problem).status == "locally_optimal"
-    assert checked(problem, solver="scip").status == "optimal"
+    assert checked(problem, solver="ipopt").status == "locally_optimal"
+    assert checked(problem, solver="scip").status == checked(problem).status == "optimal"
 
 
 def test_an_extension_adds_variables_and_costs_and_reads_own_numbers():
@@ -217,7 +217,7 @@ def test_after_a_rewrite_the_closed_form_is_no_bound():
     def extend(block):
         block.objective.expr = block.total - 0.5 * block.lot_size["P1"]
 
-    result = checked(classic(), extend=extend)
+    result = checked(classic(), extend=extend, solver="ipopt")
     assert (result.status, result.checks["closed_form"]["status"]) == ("locally_optimal", "not_applicable")
     assert result.breakdown.sum() == approx(result.objective)
 

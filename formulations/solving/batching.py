@@ -81,7 +81,7 @@ def shares_of(case: Case, wanted: Array | None = None, warm: bool = True) -> Ite
         size = 1 if options.extend or case.formulation.tabulates else size
         for chunk in (products[start : start + size] for start in range(0, len(products), size)):
             share = Share(
-                case, chunk, tables.take(chunk.ravel()), known[chunk].sum(axis=1), warm, is_settled[chunk].all()
+                case, chunk, tables.take(chunk.ravel()), known[chunk].sum(axis=1), warm, bool(is_settled[chunk].all())
             )
             yield (*key, warm, size), share
 

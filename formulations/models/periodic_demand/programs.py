@@ -11,10 +11,11 @@ from formulations.core.errors import Unsuitable
 from formulations.core.model import Hint
 from formulations.models.integrals import convolved
 from formulations.models.parts import surplus, surplus_hint, with_surplus
+from formulations.programs.kinks import larger
 
 MOST_CHOICES = 4096
-# A run ends before its yield is down to 1e-12, which is at λ·t = 28.
-DOUBLINGS = 7
+# A run ends before its yield is down to this. That is at λ·t = 28, which the doublings reach.
+LEAST_YIELD, DOUBLINGS = 1e-12, 7
 
 
 def paper(m: pyo.Block) -> None:
@@ -24,6 +25,11 @@ def paper(m: pyo.Block) -> None:
     @m.Expression(m.products, doc="The integral of Eq. 6 per good unit, with Eq. 5 put in for t_p")
     def run_area(m: pyo.Block, j: str) -> Any:
         return area_of_run(m, j, m.periods[j])
+
+    @m.Constraint(m.products, doc="Some yield is left when the run ends")
+    def yield_is_left(m: pyo.Block, j: str) -> Any:
+        used = m.reliability_decay[j] * m.order_quantity[j] / m.production_rate[j]
+        return used <= 1 - LEAST_YIELD if moves_last_period(m) else pyo.Constraint.Skip
 
     runs(m)
     profit(m)
@@ -35,10 +41,16 @@ def area_of_run(m: pyo.Block, j: str, periods: Any) -> Any:
     used = m.reliability_decay[j] * flawless
     if not m.decays[j]:
         return flawless / 2
+    worn = -pyo.log(larger(1 - used, LEAST_YIELD / 2) if moves_last_period(m) else 1 - used)
     if not m.decays_slowly[j]:
-        return flawless * ((-pyo.log(1 - used) - used) / used**2)
-    worn = -pyo.log(1 - used)  # near u = 0 the formula cancels, and this form of it does not
+        return flawless * ((worn - used) / used**2)
+    # Near u = 0 the formula cancels, and this form of it does not.
     return flawless * (convolved([0, 0, worn], 1.0, DOUBLINGS) / convolved([0, worn], 1.0, DOUBLINGS) ** 2)
+
+
+def moves_last_period(m: pyo.Block) -> bool:
+    """Whether a decided parameter moves the K at which the yield is used up, so that no bound on K can mark it."""
+    return any(own.ctype is pyo.Var for own in (m.reliability_decay, m.period_demand, m.production_rate))
 
 
 def periods(m: pyo.Block) -> None:

@@ -126,10 +126,10 @@ def _without_collection() -> Iterator[None]:
 
 def _needs_decomposition(job: Job, scaled: Scaled) -> bool:
     """Ipopt and Bonmin serve where the cross-check or convexity will prove their plan, and branching is short."""
-    options, whole = job.options, scaled.program.integers()
+    options, count = job.options, int(scaled.program.integers().sum())
     if not options.is_automatic or options.relax or job.recipe.model.search or job.is_settled or scaled.is_linear:
         return False
-    return not scaled.is_convex or whole.sum() > FEW_WHOLE_NUMBERS or (whole.any() and job.recipe.instances > FEW_PARTS)
+    return not scaled.is_convex or count > FEW_WHOLE_NUMBERS or (count > 0 and job.recipe.instances > FEW_PARTS)
 
 
 def _solve_part(job: Job, scaled: Scaled) -> Answers:

@@ -160,7 +160,7 @@ class SolverRuns:
             return Outcome("unbounded", "a decision runs off towards zero or infinity")
         if outcome.prices is None:
             outcome = self._refine(numbers, instance, outcome)
-        if outcome.termination == "limit" and not self.is_feasible(numbers, outcome.point[None])[0]:
+        if outcome.termination == "limit" and not self.is_feasible(numbers, np.array([outcome.point]))[0]:
             return replace(outcome, point=None)
         return outcome
 

@@ -122,7 +122,7 @@ class Cover:
     def add_samples(self, block: Array, point: Array, values: Array | None = None) -> Array:
         """Keeps the points that are feasible, and says which they are."""
         values = self.at_points(block, point) if values is None else values
-        holds = (values[self.rows] <= 0).all(axis=0) & np.isfinite(values[: self.totals]).all(axis=0)
+        holds: Array = np.asarray((values[self.rows] <= 0).all(axis=0) & np.isfinite(values[: self.totals]).all(axis=0))
         self._samples.append(Samples(block[holds], point[:, holds], values[: self.totals, holds]))
         return holds
 
@@ -209,7 +209,9 @@ class Cover:
         """Halve each cell where its bound's error comes from. If that is small beside its gap, halve the widest."""
         low, high = self._narrowed(cells)
         errors = np.abs(self._lagrangian(cells, weights)[1])
-        matters = (np.abs(cells.plane[:, 1:]) + cells.errors > 1e-14 * np.abs(cells.plane[:, :1])).any(axis=0)
+        matters = np.asarray(
+            (np.abs(cells.plane[:, 1:]) + cells.errors > 1e-14 * np.abs(cells.plane[:, :1])).any(axis=0)
+        )
         is_accurate, parent = errors.sum(axis=0) < 0.1 * gaps, np.arange(len(gaps))
         for _ in range(int(np.clip(np.log2(CHEAP_CELLS / len(gaps)), 1, 4))):
             middle, widths = self._between(cells.take(parent) if len(parent) > len(gaps) else cells, low, high)
@@ -237,7 +239,7 @@ class Cover:
         self, weights: Array, gaps_of: Callable[[Cells, Array], Array], must_stop: Callable[[], bool], wholes_only: bool
     ) -> tuple[Array, bool]:
         """Split the cells that have a gap, until none has. Returns each cell's bound, and whether that was reached."""
-        cells, done, bounds, is_finished = self.cells, [], [], True
+        cells, done, bounds = self.cells, list[Cells](), list[Array]()
         while True:
             own = self.bounds(cells, weights)
             gaps = gaps_of(cells, own)

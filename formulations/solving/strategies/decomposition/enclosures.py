@@ -8,7 +8,7 @@ box's width, which makes it tight near an optimum. The interval is what still sa
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,7 @@ def add(*terms: Value) -> Value:
 
 def row(*terms: Value) -> Value:
     """A sum that must not exceed 0, less what rounding may add to it."""
-    sizes = [
+    sizes: list[Any] = [
         np.nan_to_num(np.fmax(np.fmax(own.low, -own.high), 0.0), posinf=0) if isinstance(own, Enclosure) else abs(own)
         for own in terms
     ]
@@ -170,7 +170,7 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     own.__name__: own for own in (add, row, multiply, power, exp, log, larger)
 }
 # The same operations at single points.
-AT_POINTS: dict[str, Callable[..., Array]] = {
+AT_POINTS: dict[str, Callable[..., Any]] = {
     "add": lambda *terms: sum(terms[1:], terms[0]),
     "row": lambda *terms: sum(terms) - ROUNDING * sum(map(np.abs, terms)),
     "multiply": np.multiply,

@@ -37,7 +37,7 @@ class Blocks:
 
     def _per_instance(self, values: list[Array]) -> Array:
         """A shape lists its blocks one after another, each with all the instances."""
-        return sum(own.reshape(*own.shape[:-1], -1, len(self.instances)).sum(axis=-2) for own in values)
+        return np.sum([own.reshape(*own.shape[:-1], -1, len(self.instances)).sum(axis=-2) for own in values], axis=0)
 
     def floors(self, weights: Array, tolerance: Array | float) -> list[Array]:
         """Each block's bound. Together they are within `tolerance` of the best, per instance."""
@@ -53,7 +53,7 @@ class Blocks:
 
     def respond(self, weights: Array) -> tuple[Array, Points]:
         """Each block's best sample, and per instance the cost and links that they add up to. NaN where one has none."""
-        totals, points = [], []
+        totals, points = list[Array](), list[Array]()
         for cover in self.covers:
             samples = cover.samples
             best = least(samples.block, weights @ samples.totals, cover.count)[1]

@@ -115,7 +115,7 @@ class _Linked:
         self.point, self.polish = self.start.point * np.nan, None
         self.traded = float(method.traded(self.instance, self.start.point)[0])
         self.weights, self.floors = np.eye(len(blocks.constants))[0], list[Array]()
-        self.best_points: Points | None = None
+        self.last_point: Array | None = None
         self.cuts: list[Array] = []
 
     def is_within(self, share: float) -> bool:
@@ -299,7 +299,6 @@ class _Linked:
         return max(float(ordered[: FIRST_CANDIDATES * (len(self.weights) - 1)][-1]), 4 * self.tolerance())
 
     def solve(self) -> Outcome:
-        self.last_point: Array | None = None
         self.find_prices()
         if self.blocks.is_continuous and not self.is_over():
             start = (
