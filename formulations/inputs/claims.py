@@ -41,8 +41,12 @@ def _join_unit_columns(table: Table, context: Context) -> None:
         timed = [word for word in words if parse_unit(word).has_time and not parse_unit(word).unknown]
         if not match or 2 * len(timed) <= len(words) or column.role is Role.IGNORED:
             continue
-        named = [own for own in table.columns if match[1] and squashed(own.header).startswith(squashed(match[1]))]
-        target = next((own for own in named if own is not column), before)
+        named = [
+            own
+            for own in table.columns
+            if match[1] and own is not column and squashed(own.header).startswith(squashed(match[1]))
+        ]
+        target = named[0] if named else before
         field = headers.fields.get(headers.meaning(target.header, timed[0]).name)
         field = field or headers.fields.get(headers.meaning(target.header).name)
         if not field or not (power := unit_powers(field.unit)["time"]) or headers.meaning(target.header).period:

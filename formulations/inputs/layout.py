@@ -149,7 +149,7 @@ class _Header:
             is_guess = cover != at and row[0] not in self.sheet.merged
             for joined in filter(self._is_sound, self._under_band(bands[cover], text)):
                 new, first = meaning(joined), meaning(self.texts[cover])
-                if new.period and own.known and not own.period and repeats[text] == 1:
+                if new.period and not own.period and repeats[text] == 1:
                     continue  # the date of a report, not a period over each of several `Demand`
                 if new.name == own.name and not (own.period and first.period):
                     # Without merged cells, a unit reaches only over columns like the first, which have none.
