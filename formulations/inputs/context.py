@@ -27,10 +27,10 @@ class Context:
     headers: Headers
     converter: Converter
     decimal: str | None
-    stated: Collection[str]
-    forced: Collection[str]
     faults: list[str]
     notes: list[str]
+    stated: Collection[str] = ()
+    forced: Collection[str] = ()
     mark: str | None = None
     names: Sequence[str] = ()
     descriptions: Sequence[str] = ()
@@ -43,6 +43,10 @@ class Context:
     unitless: set[str] = field(default_factory=set)
     hints: dict[str, str] = field(default_factory=dict)
     singled_out: Collection[str] = ()
+
+    def has(self, table: Table, *names: str) -> bool:
+        """Whether anything gives one of these."""
+        return any(table.giving(name) or name in self.stated or name in self.forced for name in names)
 
     def reader(
         self, table: Table, column: Column, declared: Parameter | str | None, converter: Converter | None = None

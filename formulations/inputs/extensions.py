@@ -19,7 +19,7 @@ import cloudpickle
 
 from formulations.core.errors import InputError, describe_failure
 from formulations.core.model import Model
-from formulations.inputs.text import MOST_PROBLEM_BYTES, decode, read_bytes
+from formulations.inputs.files.text import MOST_PROBLEM_BYTES, decode, read_bytes
 from formulations.models import find_model, model_names, register
 
 MODULE = "epq_extension"

@@ -12,25 +12,31 @@ from formulations.core.assembly import assemble
 from formulations.core.errors import InputError, suggest
 from formulations.core.model import Model
 from formulations.core.problem import Problem
-from formulations.inputs import columns, forecasts, rows
-from formulations.inputs.captions import apply_captions
-from formulations.inputs.changeovers import read_changeovers
-from formulations.inputs.claims import claim_columns, refuse_misspellings
 from formulations.inputs.context import Context
-from formulations.inputs.dates import read_dates
-from formulations.inputs.documents import checked, merged, move_demand
-from formulations.inputs.doubts import raise_doubts, with_hints
-from formulations.inputs.headers import Headers, own_name
-from formulations.inputs.indirect import derive_parameters
+from formulations.inputs.files.documents import checked, merged, move_demand
+from formulations.inputs.headers import Headers
 from formulations.inputs.sources import Source
+from formulations.inputs.steps import (
+    captions,
+    claims,
+    columns,
+    forecasts,
+    indirect,
+    misspellings,
+    names,
+    rows,
+    series,
+    totals,
+)
+from formulations.inputs.steps.changeovers import read_changeovers
+from formulations.inputs.steps.dates import read_dates
+from formulations.inputs.steps.doubts import raise_doubts, with_hints
+from formulations.inputs.steps.own_names import keep_own_names, words_in
+from formulations.inputs.steps.values import Values
 from formulations.inputs.tables import Role, Sheet, Table
 from formulations.inputs.units import Converter, read_calendar
-from formulations.inputs.values import Values
 from formulations.inputs.vocabulary import TIMES
 from formulations.models import find_model, model_names
-
-# A name in a constraint, or text in quotes, which holds none.
-WORDS = re.compile(r"'[^']*'|\"[^\"]*\"|([^\W\d]\w*)")
 
 
 class NoModel(InputError):
@@ -49,8 +55,8 @@ class Reading:
 
 def _model(document: Mapping[str, Any], faults: list[str]) -> Model:
     if "model" not in document:
-        names = ", ".join(model_names())
-        raise NoModel([*faults, f"no model is named; give --model, or model in the problem file: {names}"])
+        models = ", ".join(model_names())
+        raise NoModel([*faults, f"no model is named; give --model, or model in the problem file: {models}"])
     try:
         return find_model(document["model"])
     except InputError as error:
@@ -75,61 +81,51 @@ def _drop_other_models_parameters(source: Source, model: Model) -> None:
             source.notes.append(f"{model.name} has no use for {', '.join(dropped)}.")
 
 
-def _words(constraints: Mapping[str, Any]) -> set[str]:
-    return {word for text in constraints.values() if isinstance(text, str) for word in WORDS.findall(text[:5000])} - {
-        ""
-    }
-
-
-def _keep_own_names(table: Table, document: dict[str, Any], headers: Headers, source: Source) -> Headers:
-    """A name that is now the model's stays the user's, with an underscore, if a file gives it for its constraints.
-
-    Two of them change no plan, and so can be both.
-    """
-    supplied = {*headers.mapping, *(own_name(column.header) for column in table.columns)}
-    supplied |= {key.partition("[")[0].strip() for section in ("parameters", "set") for key in document[section]}
-    settled = {"lead_time", "stock_on_hand", *_words(source.settled_constraints)}
-    kept = (headers.added & supplied & set(headers.used)) - settled
-
-    def renamed(text: Any) -> Any:
-        return WORDS.sub(lambda word: word[0] + "_" * (word[1] in kept), text) if isinstance(text, str) else text
-
-    for name in sorted(kept):
-        source.notes.append(
-            f"A constraint uses your {name}, so it stays a value of your own, here called {name}_, and is not the "
-            f"model's {name}. To have both, give yours another name."
-        )
-    document["constraints"] = {name: renamed(text) if kept else text for name, text in document["constraints"].items()}
-    for section in ("parameters", "set"):
-        document[section] = {renamed(key): value for key, value in document[section].items()}
-    mapping = {key + "_" * (key in kept): header for key, header in headers.mapping.items()}
-    return replace(headers, mapping=mapping, used=_words(document["constraints"]), kept=kept) if kept else headers
+def _context(
+    document: Mapping[str, Any], headers: Headers, converter: Converter, faults: list[str], notes: list[str]
+) -> Context:
+    """Note what is given by name, for all products or for single ones, since that bears on reading the table."""
+    for_all: dict[str, set[str]] = {"parameters": set(), "set": set()}
+    singled_out = set()
+    for section, stated in for_all.items():
+        for key, value in document[section].items():
+            if one := FOR_ONE_PRODUCT.fullmatch(key):
+                singled_out.add(one[3])
+            elif isinstance(value, Mapping):
+                singled_out.update(value)
+            elif value is not None:
+                stated.add(headers.meaning(key).name)
+    return Context(
+        headers,
+        converter,
+        document.get("decimal"),
+        faults,
+        notes,
+        for_all["parameters"],
+        for_all["set"],
+        singled_out=singled_out,
+    )
 
 
 def _read_products(table: Table, forecast: Sheet | None, ignored: list[str], context: Context) -> None:
     """The steps from cells to columns of numbers."""
-    claim_columns(table, ignored, context)
+    claims.claim_columns(table, ignored, context)
     rows.skip_notes(table, context)
-    marks = columns.find_decimal_mark(table, context)
-    rows.skip_totals(table, context)
-    rows.read_names(table, context)
-    apply_captions(table, context)
+    columns.find_decimal_mark(table, context)
+    totals.skip_totals(table, context)
+    names.read_names(table, context)
+    captions.apply_captions(table, context)
     if forecast:
-        forecasts.read_forecast(forecast, table if table.columns else None, context)
-        table.count = len(context.names)
-    forecasts.read_period_columns(table, context)
+        forecasts.read_forecast(forecast, table, context)
+    series.read_period_columns(table, context)
     columns.read_parameter(table, context.headers.demand, context)
     rows.leave_out_idle(table, context)
-    rows.refuse_duplicates(table, context)
+    names.refuse_duplicates(table, context)
     columns.read_other_parameters(table, context)
-    derive_parameters(table, context)
-    refuse_misspellings(table, context)
+    indirect.derive_parameters(table, context)
+    misspellings.refuse_misspellings(table, context)
     columns.read_spare_columns(table, context)
     rows.tell_skipped(table, context)
-    if len(marks) > 1:
-        context.faults.append(
-            f"the decimal mark is a point for {marks['.']}, but a comma for {marks[',']}; use one of them"
-        )
 
 
 def _read_changeovers(source: Source, document: Mapping[str, Any], context: Context) -> None:
@@ -153,7 +149,7 @@ def _assemble(table: Table, document: Mapping[str, Any], source: Source, context
     values.lay("--set", document["set"], overrides=True)
     values.stack_periods()
     _read_changeovers(source, document, context)
-    forecasts.settle_period_length(context)
+    series.settle_period_length(context)
     additions = {section: values.converted(section, document[section]) for section in ("fix", "decide")}
     order = document.get("sequence") and [name for name in document["sequence"] if name not in context.left_out]
     sequence = read_sequence(model, context.names, order, faults)
@@ -214,26 +210,12 @@ def read_problem(given: Any, overrides: Mapping[str, Any]) -> Reading:
     model = _model({**source.document, **changes}, faults)
     _drop_other_models_parameters(source, model)
     document = {**merged(source.document, changes), "set": forced}
-    headers, converter = (
-        Headers(model, document["columns"], _words(document["constraints"])),
-        _converter(document, faults),
-    )
+    headers = Headers(model, document["columns"], words_in(document["constraints"]))
+    converter = _converter(document, faults)
     try:
         table = source.table(document, headers)
-        headers = _keep_own_names(table, document, headers, source)
-        stated, forced = (
-            {
-                headers.meaning(key).name
-                for key, value in document[section].items()
-                if "[" not in key and not isinstance(value, Mapping | None)
-            }
-            for section in ("parameters", "set")
-        )
-        context = Context(headers, converter, document.get("decimal"), stated, forced, faults, source.notes)
-        entries = [*document["parameters"].items(), *document["set"].items()]
-        context.singled_out = {own[3] for key, _ in entries if (own := FOR_ONE_PRODUCT.fullmatch(key))}.union(
-            *(value for _, value in entries if isinstance(value, Mapping))
-        )
+        headers = keep_own_names(table, document, headers, words_in(source.settled_constraints), source.notes)
+        context = _context(document, headers, converter, faults, source.notes)
         _read_products(table, source.forecast(document, table, headers), document["ignore_columns"], context)
     except InputError as error:
         raise InputError([*faults, *error.faults]) from None

@@ -106,7 +106,7 @@ def shown(cell: Any) -> str:
 
 def _mark_shown_by(cell: str) -> str:
     """The decimal mark that this cell proves, if it proves one."""
-    number = NUMBER.fullmatch(cell) if len(cell) < 60 else None
+    number = NUMBER.fullmatch(cell) if len(cell) < 60 and not re.search(r"[\[;]|, ", cell) else None  # not a list
     digits = number["digits"] if number else ""
     marks = re.findall(r"[.,]", digits)
     if not number or not marks or (EITHER_MARK.fullmatch(digits) and not number["exponent"]):

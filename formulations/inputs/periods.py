@@ -84,7 +84,7 @@ def _counts(kind: str, parts: dict[str, str | None]) -> dict[tuple[str, str], in
     if day:
         return _date_counts(2001, number, day, "day first")
     if not short:
-        return {(kind, "round the year" if kind in IN_A_YEAR else ""): number}
+        return {**({(kind, "round the year"): number} if kind in IN_A_YEAR else {}), (kind, "sorted"): number}
     if number > IN_A_YEAR.get(kind, 0) + (kind == "week"):
         return {}
     counts = {(kind, ""): IN_A_YEAR.get(kind, 1) * year + number}
@@ -131,7 +131,7 @@ def _span(counts: list[int], counted: str, way: str) -> Span:
             for step, (earlier, later) in zip(steps, pairs, strict=True)
         ]
     usual = min(filter(None, steps), default=1) if " first" in way else 1
-    if counted == "day" and usual == 1 and way:  # a weekend between two days is no gap
+    if counted == "day" and usual == 1 and " first" in way:  # a weekend between two days is no gap
         steps = [
             1 if step in (2, 3) and counts[at] % 7 == 1 else step for step, (_, at) in zip(steps, pairs, strict=True)
         ]

@@ -46,6 +46,11 @@ def split_brackets(header: str) -> tuple[str, str]:
     return (title, " ".join(BRACKETS.findall(header))) if title else (header, "")
 
 
+def rivals(name: str) -> tuple[str, ...]:
+    """The fields that exclude each other, of which this is one."""
+    return next((group for group in vocabulary.RIVALS if name in group), (name,))
+
+
 def _joined(*parts: str) -> str:
     """Parts of a unit from several places in a header. What stands above the line goes first."""
     return " ".join(sorted(filter(None, map(str.strip, parts)), key=lambda part: bool(PER.match(part))))
@@ -201,7 +206,7 @@ class Phrases:
 
     def read_as(self, name: str, title: str, bracketed: str, cell_unit: str) -> Meaning:
         """The user has named the parameter, but the header's words still say in what unit, or by what detour."""
-        found, family = Meaning(name), next((group for group in vocabulary.RIVALS if name in group), (name,))
+        found, family = Meaning(name), rivals(name)
         natural = self.read(title, bracketed, cell_unit)
         if natural and natural.name in family and not self.unit_fault(natural):
             return natural

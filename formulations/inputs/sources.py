@@ -11,17 +11,17 @@ from typing import Any
 
 from formulations.core.errors import InputError, near_miss
 from formulations.core.problem import Problem
-from formulations.inputs.changeovers import as_records
 from formulations.inputs.context import listed
-from formulations.inputs.delimited import read_delimited
-from formulations.inputs.documents import checked, from_settings, merged, move_demand, parse_document
 from formulations.inputs.examples import example_files
+from formulations.inputs.files.delimited import read_delimited
+from formulations.inputs.files.documents import checked, from_settings, merged, move_demand, parse_document
+from formulations.inputs.files.text import MOST_PROBLEM_BYTES, MOST_TABLE_BYTES, decode, read_bytes
+from formulations.inputs.files.workbooks import OLE, ZIP, Workbook
+from formulations.inputs.files.xlsx import plain_value
 from formulations.inputs.headers import Headers
-from formulations.inputs.layout import find_table
+from formulations.inputs.steps.changeovers import as_records
+from formulations.inputs.steps.layout import find_table
 from formulations.inputs.tables import Column, Sheet, Table, from_data_frame, from_records
-from formulations.inputs.text import MOST_PROBLEM_BYTES, MOST_TABLE_BYTES, decode, read_bytes
-from formulations.inputs.workbooks import OLE, ZIP, Workbook
-from formulations.inputs.xlsx import plain_value
 
 PROBLEM_SUFFIXES = (".toml", ".json", ".toml.txt", ".json.txt")
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from itertools import compress
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,29 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.core.errors import InputError
 from formulations.inputs.headers import Headers
-from formulations.inputs.numbers import as_text
+from formulations.inputs.numbers import as_text, is_empty
 from formulations.inputs.phrases import Meaning
 
 MOST_PRODUCTS = 2_000_000
 MOST_COLUMNS = 1_000
 # How far down the header may stand, in rows that are not empty.
 HEADER_ROWS = 30
+RULE = re.compile(r"[-=_+|:─━═┼├┤┌┐└┘┬┴ ]{3,}|```\w*")
 Row = tuple[int, Sequence[Any]]
+
+
+def is_rule(cells: Sequence[Any]) -> bool:
+    return bool(RULE.fullmatch("".join(map(as_text, cells))))
+
+
+def is_comment(cells: Sequence[Any]) -> bool:
+    return as_text(cells[0]).startswith("#") and all(map(is_empty, cells[1:]))
+
+
+def find_header(rows: Sequence[Row], headers: Headers) -> tuple[int, int]:
+    """The score and the position of the first row that names the most."""
+    top = islice((at for at, (_, cells) in enumerate(rows) if not is_comment(cells)), HEADER_ROWS)
+    return max(((headers.score(rows[at][1]), at) for at in top), key=lambda pair: pair[0], default=(0, 0))
 
 
 def column_letter(position: int) -> str:

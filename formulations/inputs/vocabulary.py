@@ -151,6 +151,11 @@ INDIRECT = {
     "cleanup_time": ("time", "setup_time"),
     "price_unit": ("units", "unit_cost"),
 }
+# Those that only adjust another column, and the columns that they can adjust.
+ADJUSTS = {
+    **dict.fromkeys(("oee", "availability", "performance"), ("production_rate", "piece_time")),
+    **{"pieces_per_cycle": ("piece_time",), "price_unit": ("unit_cost",), "cleanup_time": ("setup_time",)},
+}
 # What a header means when its unit fits only that: `Holding cost (%)`, `Run rate (s/pc)`, `Setup ($)`.
 BY_UNIT = {
     "holding_cost": "carrying_rate",

@@ -10,18 +10,18 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.parameters import unit_powers
-from formulations.inputs.claims import release
 from formulations.inputs.context import Context
 from formulations.inputs.headers import NAME
 from formulations.inputs.numbers import CellReader, dashes_as_zero, marks_in, unit_of
 from formulations.inputs.phrases import MAPPED
+from formulations.inputs.steps.claims import release
 from formulations.inputs.tables import Column, Role, Table
-from formulations.inputs.units import parse_unit
+from formulations.inputs.units import Converter, parse_unit
 from formulations.inputs.vocabulary import HIGH_SHARES, NEEDS, ZERO_IS_BLANK
 
 
-def find_decimal_mark(table: Table, context: Context) -> dict[str, str]:
-    """Sets the mark that the cells prove, and returns the proof for each that they show."""
+def find_decimal_mark(table: Table, context: Context) -> None:
+    """The mark that the cells prove, unless it is given."""
     fields = context.headers.fields
     columns = [
         column
@@ -30,19 +30,22 @@ def find_decimal_mark(table: Table, context: Context) -> dict[str, str]:
     ]
     context.mark = context.decimal
     if context.decimal:
-        return {}
+        return
     if table.sheet and table.sheet.separator not in ("", ";"):
         # Without a comma, only a second point within a cell could show that points group the digits.
         joined = (" ".join(column.cells) for column in columns)
         if not any("," in text or re.search(r"\.\d{3}\.", text) for text in joined):
-            return {}
+            return
 
     def place(column: Column, at: int) -> str:
         return table.place(column, at) or f"product number {at + 1}"
 
     marks = marks_in((column.cells, partial(place, column)) for column in columns)
     context.mark = next(iter(marks)) if len(marks) == 1 else None
-    return marks
+    if len(marks) > 1:
+        context.faults.append(
+            f"the decimal mark is a point for {marks['.']}, but a comma for {marks[',']}; use one of them"
+        )
 
 
 def describe(column: Column, reader: CellReader) -> None:
@@ -53,84 +56,93 @@ def describe(column: Column, reader: CellReader) -> None:
 
 def _as_shares(table: Table, column: Column, values: Array, context: Context) -> Array:
     """0.05 under a % header, or 95 without one, may be a hundred times off."""
-    name, is_percent = column.meaning.name, parse_unit(column.meaning.unit).percent
-    if values.dtype == object or table.is_typed or not (values > 0).any() or any(map(unit_of, column.cells[:50])):
+    name, unit = column.meaning.name, parse_unit(column.meaning.unit)
+    is_share = unit.percent or name in HIGH_SHARES
+    if not is_share or table.is_typed or values.dtype == object or any(map(unit_of, column.cells[:50])):
         return values
-    highest = float(np.nanmax(values))
-    if is_percent and parse_unit(column.meaning.unit).scale == 1 and highest * 100 < 1 + 1e-9 * (name in HIGH_SHARES):
-        is_fraction = name in HIGH_SHARES or (table.sheet is not None and not table.sheet.shows_formats)
-        typed = f"{100 * highest:g}"
-        taken = f"{1e4 * highest:g}%, not {typed}%" if is_fraction else f"{typed}%, not {1e4 * highest:g}%"
-        context.notes.append(
-            f"{table.title(column)}: {name} has only fractions under a % header, and {typed} is read as {taken}. "
-            + (
-                "If that is wrong, save the table as .xlsx or CSV." * (name not in HIGH_SHARES)
-                if is_fraction
-                else "If they are fractions, take the % out of the header."
-            )
-        )
-        column.remark = "fractions" if is_fraction else column.remark
-        return values * 100 if is_fraction else values
-    if not is_percent and name in HIGH_SHARES and np.nanmin(values[values > 0]) > 2:
+    typed = values[values > 0] * (100 if unit.percent else 1)
+    if not unit.percent and typed.size and typed.min() > 2:
         column.remark = "% × 0.01"
         return values / 100
+    is_high = name in HIGH_SHARES
+    if not unit.percent or unit.scale != 1 or not typed.size or typed.max() >= (1.001 if is_high else 1):
+        return values
+    told, small, large = (
+        f"{table.title(column)}: {name} has only fractions under a % header",
+        f"{typed.max():g}",
+        f"{100 * typed.max():g}",
+    )
+    if is_high or (table.sheet and not table.sheet.shows_formats):
+        cure = "" if is_high else " If that is wrong, save the table as .xlsx or CSV."
+        context.notes.append(f"{told}, and {small} is read as {large}%, not {small}%.{cure}")
+        column.remark = "fractions"
+        return values * 100
+    context.notes.append(f"{told}, and {small} is read as {small}%, not {large}%. If they are fractions, delete the %.")
     return values
 
 
 def _is_optional(table: Table, column: Column, context: Context) -> bool:
     """Whether a column only adds to the report, so that a fault in it need not stop the plan."""
     name, headers = column.meaning.name, context.headers
-    if name not in NEEDS or name not in headers.added or name in headers.used or column.meaning.rank == MAPPED:
-        return False
-    return not any(table.giving(other) or other in {*context.stated, *context.forced} for other in NEEDS[name])
+    is_wanted = name in headers.used or column.meaning.rank == MAPPED
+    return name in NEEDS and name in headers.added and not is_wanted and not context.has(table, *NEEDS[name])
 
 
-def _read(table: Table, column: Column, context: Context) -> tuple[Array, Array] | None:
-    """The values and which of them are unreadable, or None if the column is left out."""
-    name, headers, main = column.meaning.name, context.headers, context.converter
-    field, is_optional = (
-        headers.fields.get(name) if column.meaning.known else None,
-        _is_optional(table, column, context),
+def _convert(table: Table, column: Column, converter: Converter, context: Context) -> tuple[Array, Array, list[str]]:
+    """The values, which of them are unreadable, and the faults."""
+    name, headers, unit = column.meaning.name, context.headers, parse_unit(column.meaning.unit)
+    field = headers.fields.get(name) if column.meaning.known else None
+    reader, refused = (
+        context.reader(table, column, field, converter),
+        (np.full(table.count, np.nan), np.ones(table.count, dtype=bool)),
     )
-    reader = context.reader(table, column, field, main.aside() if is_optional else main)
-    without_unit = main.without_unit
     if fault := headers.unit_fault(column.meaning):
-        values, unreadable = np.full(table.count, np.nan), np.ones(table.count, dtype=bool)
-        faults = [f"{reader.place}: {name} is refused: {fault}"]
-    else:
-        cells = dashes_as_zero(column.cells) if name == headers.demand else column.cells
-        values, unreadable, faults = reader.column(cells, partial(context.locate, table, column))
-    if is_optional and reader.converter.time_unit != main.time_unit:
-        faults.append(f"{reader.place}: {name} has a unit of time, but the other values have none; give --time-unit")
-    if is_optional and table.sheet and values.dtype != object and (values < 0).any():
-        faults.append(f"{context.locate(table, column, int((values < 0).argmax()))} is below 0")
-    if is_optional and faults:
-        context.notes.append(f"{faults[0]}. That column is not read.")
-        release(column, context, "it has a fault")
-        return None
-    if name in NEEDS and name in headers.added:
-        main.without_unit = without_unit
-    if not field and values.dtype == object:
-        faults, values = (
-            [f"{reader.place}: a column of your own holds numbers, not distributions"],
-            np.zeros(table.count),
-        )
-    context.faults += faults
+        return *refused, [f"{reader.place}: {name} is refused: {fault}"]
+    cells = dashes_as_zero(column.cells) if name == headers.demand else column.cells
+    values, unreadable, faults = reader.column(cells, partial(context.locate, table, column))
     describe(column, reader)
-    unit = parse_unit(column.meaning.unit)
     if not field:
         if unit.scale != 1:
             context.notes.append(f"{reader.place}: a column of your own is not scaled, so constraints get it as typed.")
-        return values, unreadable
-    if unit_powers(field.unit)["time"] and not (
-        unit.has_time or all(parse_unit(own).has_time for own in reader.factors)
-    ):
+        if values.dtype == object:
+            return *refused, [f"{reader.place}: a column of your own holds numbers, not distributions"]
+        return values, unreadable, faults
+    is_timed = unit.has_time or all(parse_unit(own).has_time for own in reader.factors)
+    if unit_powers(field.unit)["time"] and not is_timed:
         context.unitless.add(name)
-    if name == next(iter(headers.model.parameters)) and unit.powers()["time"]:
-        main.demand_header_has_unit = True
-    if name in ZERO_IS_BLANK and not table.is_typed and values.dtype != object:
+    if name == next(iter(headers.model.parameters)) and unit.has_time:
+        converter.demand_header_has_unit = True
+    if name in ZERO_IS_BLANK and not table.is_typed:
         values = np.where(values == 0, np.nan, values)
-    return _as_shares(table, column, values, context), unreadable
+    return _as_shares(table, column, values, context), unreadable, faults
+
+
+def _read_optional(table: Table, column: Column, context: Context) -> tuple[Array, Array] | None:
+    """Its units must not change how the rest is read. With a fault, it is left out."""
+    name, converter = column.meaning.name, context.converter.aside()
+    values, unreadable, faults = _convert(table, column, converter, context)
+    if converter.time_unit != context.converter.time_unit:
+        faults.append(
+            f"{table.title(column)}: {name} has a unit of time, but the other values have none; give --time-unit"
+        )
+    if table.sheet and values.dtype != object and (values < 0).any():
+        faults.append(f"{context.locate(table, column, int((values < 0).argmax()))} is below 0")
+    if not faults:
+        return values, unreadable
+    context.notes.append(f"{faults[0]}. That column is not read.")
+    release(column, context, "it has a fault")
+    return None
+
+
+def _read(table: Table, column: Column, context: Context) -> tuple[Array, Array] | None:
+    if _is_optional(table, column, context):
+        return _read_optional(table, column, context)
+    converter, without_unit = context.converter, context.converter.without_unit
+    values, unreadable, faults = _convert(table, column, converter, context)
+    if column.meaning.name in context.headers.added & NEEDS.keys():
+        converter.without_unit = without_unit  # as a column of the user's own, it needed no unit
+    context.faults += faults
+    return values, unreadable
 
 
 def read_parameter(table: Table, name: str, context: Context) -> None:

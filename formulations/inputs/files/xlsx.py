@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
+from formulations.inputs.files.text import MEGABYTE
 from formulations.inputs.numbers import Formatted, Unreadable, is_empty
 from formulations.inputs.tables import MOST_COLUMNS, Sheet, refuse_too_many
-from formulations.inputs.text import MEGABYTE
 
 # The first row and column of merged cells, and their last. Rows count from 1, and columns from 0.
 Rectangle = tuple[int, int, int, int]

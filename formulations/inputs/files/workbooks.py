@@ -10,13 +10,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from formulations.core.errors import InputError, suggest
+from formulations.inputs.files.text import MEGABYTE
+from formulations.inputs.files.xls_ods import CalamineBook
+from formulations.inputs.files.xlsx import ExcelBook
 from formulations.inputs.headers import Headers, own_name
-from formulations.inputs.layout import find_header
 from formulations.inputs.numbers import as_text, is_empty, is_number
-from formulations.inputs.tables import HEADER_ROWS, Sheet
-from formulations.inputs.text import MEGABYTE
-from formulations.inputs.xls_ods import CalamineBook
-from formulations.inputs.xlsx import ExcelBook
+from formulations.inputs.tables import HEADER_ROWS, Sheet, find_header
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MOST_INFLATED_BYTES = 1024 * MEGABYTE

@@ -8,14 +8,14 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.errors import near_miss
-from formulations.inputs.claims import UNIT_COLUMN
 from formulations.inputs.context import Context, listed
 from formulations.inputs.headers import own_name
 from formulations.inputs.numbers import as_text, filled, is_number, unit_of
-from formulations.inputs.phrases import LAST_RESORT, MAPPED, squashed
+from formulations.inputs.phrases import LAST_RESORT, MAPPED, rivals, squashed
+from formulations.inputs.steps.claims import UNIT_COLUMN
 from formulations.inputs.tables import Column, Role, Table
 from formulations.inputs.units import parse_unit
-from formulations.inputs.vocabulary import DOUBTFUL, INDIRECT, NEEDS, RIVALS
+from formulations.inputs.vocabulary import ADJUSTS, DOUBTFUL, INDIRECT, NEEDS
 
 
 def _blank_cells(table: Table, spread: Mapping[str, Array], context: Context) -> None:
@@ -25,9 +25,7 @@ def _blank_cells(table: Table, spread: Mapping[str, Array], context: Context) ->
             continue
         values, is_stated = context.given[name], spread.get(name, np.False_)
         blank = ~filled(column.cells) & ((values != values) | is_stated)
-        for rival in (
-            own for group in RIVALS if name in group for own in group if own != name and own in context.given
-        ):
+        for rival in context.given.keys() & set(rivals(name)) - {name}:
             blank &= context.given[rival] != context.given[rival]
         if blank.any() and (parameter.default is not None or name in context.stated):
             taken = (
@@ -132,9 +130,7 @@ def likely_parameter(column: Column, context: Context) -> str | None:
     names = names[:1] + [name for name, words in DOUBTFUL.items() if own_name(column.header) in words]
     for name in names:
         target = INDIRECT[name][1] if name in INDIRECT else name
-        group = next((own for own in RIVALS if name in own), (name,))
-        is_adjustment = group == (name,) and name in INDIRECT
-        is_wanted = target in context.given if is_adjustment else context.given.keys().isdisjoint(group)
+        is_wanted = target in context.given if name in ADJUSTS else context.given.keys().isdisjoint(rivals(name))
         if name == "pieces_per_cycle":
             is_wanted = target in context.origins and context.origins[target].meaning.name == "piece_time"
         if target in headers.model.parameters and is_wanted:

@@ -9,9 +9,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from formulations.core.errors import InputError
+from formulations.inputs.files.xlsx import Rectangle, plain_value, to_sheet
 from formulations.inputs.numbers import Formatted, is_empty
 from formulations.inputs.tables import Sheet, refuse_too_many
-from formulations.inputs.xlsx import Rectangle, plain_value, to_sheet
 
 TABLE, OFFICE = (f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office"))
 

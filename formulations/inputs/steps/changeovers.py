@@ -13,7 +13,7 @@ from formulations.inputs.context import Context
 from formulations.inputs.headers import Headers
 from formulations.inputs.numbers import LISTED_CELLS, CellReader, as_text, is_empty, is_number, marks_in, objects, shown
 from formulations.inputs.phrases import BRACKETS, Meaning, squashed
-from formulations.inputs.rows import TOTALS
+from formulations.inputs.steps.rows import TOTALS
 from formulations.inputs.tables import HEADER_ROWS, Row, Sheet
 from formulations.inputs.units import parse_unit, unit_words
 

@@ -12,10 +12,10 @@ from formulations.core.data import Array
 from formulations.core.distributions import Distribution
 from formulations.core.errors import near_miss, suggest
 from formulations.core.parameters import Parameter
-from formulations.inputs.claims import MISSPELT
 from formulations.inputs.context import Context
 from formulations.inputs.numbers import CellReader, Unreadable, objects, shown, unit_of
 from formulations.inputs.phrases import CERTAIN
+from formulations.inputs.steps.misspellings import MISSPELT
 from formulations.inputs.units import parse_unit
 
 ALTERNATIVES = {"holding_cost": "carrying_rate", "carrying_rate": "holding_cost"}

@@ -1,0 +1,45 @@
+"""Keep a user's own column apart from a parameter or quantity that has since been given its name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from formulations.inputs.headers import Headers, own_name
+from formulations.inputs.tables import Table
+
+# A name in a constraint, or text in quotes, which holds none.
+WORDS = re.compile(r"'[^']*'|\"[^\"]*\"|([^\W\d]\w*)")
+# These change no plan, and so can be the user's and the model's at once.
+SHARED = {"lead_time", "stock_on_hand"}
+
+
+def words_in(constraints: Mapping[str, Any]) -> set[str]:
+    texts = (text[:5000] for text in constraints.values() if isinstance(text, str))
+    return {word for text in texts for word in WORDS.findall(text) if word}
+
+
+def keep_own_names(
+    table: Table, document: dict[str, Any], headers: Headers, settled: set[str], notes: list[str]
+) -> Headers:
+    """Such a name gets an underscore throughout the document, if it is given there and a constraint uses it."""
+    keys = [*headers.mapping, *document["parameters"], *document["set"]]
+    supplied = {*(key.partition("[")[0].strip() for key in keys), *(own_name(own.header) for own in table.columns)}
+    kept = (headers.added & supplied & set(headers.used)) - SHARED - settled
+    if not kept:
+        return headers
+
+    def renamed(text: Any) -> Any:
+        return WORDS.sub(lambda word: word[0] + "_" * (word[1] in kept), text) if isinstance(text, str) else text
+
+    for name in sorted(kept):
+        notes.append(
+            f"A constraint uses your {name}, so it stays a value of your own, here called {name}_, and is not the "
+            f"model's {name}. To have both, give yours another name."
+        )
+    document["constraints"] = {name: renamed(text) for name, text in document["constraints"].items()}
+    for section in ("parameters", "set"):
+        document[section] = {renamed(key): value for key, value in document[section].items()}
+    mapping = {key + "_" * (key in kept): header for key, header in headers.mapping.items()}
+    return Headers(headers.model, mapping, words_in(document["constraints"]), kept)
