@@ -18,6 +18,7 @@ from formulations.core.errors import InputError, suggest
 from formulations.core.expressions import Limit, Vocabulary, aggregates, parse_limits
 from formulations.core.machines import on_machine
 from formulations.core.model import Model
+from formulations.core.periods import FOR_ONE_PERIOD, Period, find_period
 
 MOST_RUNS = 20_000
 FOR_ONE_PRODUCT = re.compile(r"""\s*(\w+)\s*\[\s*(['"]?)(.*)\2\s*\]\s*""")
@@ -30,6 +31,7 @@ def read_limits(
     shared: Sequence[str],
     constraints: Mapping[str, Any],
     faults: list[str],
+    periods: Sequence[Period] = (),
 ) -> tuple[Limit, ...]:
     """Parse the constraints. `columns` are the user's own, of which the `shared` ones are plant-wide."""
     if not constraints:
@@ -37,7 +39,9 @@ def read_limits(
     plant_wide = [*shared, *(value.name for value in model.outputs.values)]
     plant_wide += [name for name, parameter in model.parameters.items() if parameter.plant_wide]
     known = [*model.quantities, "objective", *model.terms, *model.parameters, *columns]
-    vocabulary = Vocabulary([name for name in known if name not in plant_wide], plant_wide, set(names))
+    by_period = [name for name, own in model.declared.items() if own.by_period]
+    per_product = [name for name in known if name not in plant_wide]
+    vocabulary = Vocabulary(per_product, plant_wide, set(names), by_period, periods)
     built_in = {*model.outputs.constraints, *(assumption.name for assumption in model.assumptions)}
     limits: list[Limit] = []
     for name, text in constraints.items():
@@ -110,9 +114,37 @@ def _number(value: Any) -> float:
     return number if math.isfinite(number) else math.nan
 
 
-def read_fixed(model: Model, names: Sequence[str], fix: Mapping[str, Any], faults: list[str]) -> dict[str, Array]:
+def _entries_by_period(
+    model: Model, fix: Mapping[str, Any], names: Sequence[str], periods: Sequence[Period], faults: list[str]
+) -> Iterator[tuple[str, Any, Any]]:
+    """(name, cells, value). A quantity by period also takes a list, a table by period, and `"name['P1', 'Mar']"`."""
+    matches = {key: FOR_ONE_PERIOD.fullmatch(str(key)) for key in fix if model.periods}
+    single = {key: own for key, own in matches.items() if own and f"{own[3]},{own[5]}" not in names}
+    entries = list(entries_by_product("fix", {key: fix[key] for key in fix if key not in single}, names, faults))
+    for key, match in sorted(single.items(), key=lambda entry: entry[1][3] != ":"):
+        own = match[1] if match[3] == ":" else f"{match[1]}['{match[3].strip()}']"
+        found = entries_by_product("fix", {own: None}, names, faults)
+        entries += [(name, products, {match[5]: fix[key]}) for name, products, _ in found]
+    for name, products, value in entries:
+        if not (
+            name in model.quantities and model.quantities[name].by_period and isinstance(value, Mapping | list | tuple)
+        ):
+            yield name, products, value
+        elif not isinstance(value, Mapping) and len(value) != len(periods):
+            faults.append(f"[fix] {name} has {len(value)} entries, but there are {len(periods)} periods")
+        else:
+            for period, cell in value.items() if isinstance(value, Mapping) else zip(periods, value, strict=True):
+                try:
+                    yield name, (products, find_period(period, periods)), cell
+                except ValueError as error:
+                    faults.append(f"[fix] {name}: {error}")
+
+
+def read_fixed(
+    model: Model, names: Sequence[str], fix: Mapping[str, Any], faults: list[str], periods: Sequence[Period] = (1,)
+) -> dict[str, Array]:
     fixed: dict[str, Array] = {}
-    for name, products, value in entries_by_product("fix", fix, names, faults):
+    for name, products, value in _entries_by_period(model, fix, names, periods, faults):
         number = _number(value)
         if name in model.parameters:
             faults.append(f"[fix] {name} is a parameter, not a decision; give it under [parameters] or with --set")
@@ -120,12 +152,13 @@ def read_fixed(model: Model, names: Sequence[str], fix: Mapping[str, Any], fault
             faults.append(f"[fix] unknown decision {name!r}{suggest(name, model.quantities)}")
         elif not number >= 0:
             faults.append(f"[fix] {name} must be a number, 0 or more, not {value!r}")
-        elif number == 0 and any(name in aliases for aliases in model.outputs.decisions[:1]):
+        elif number == 0 and not model.periods and any(name in aliases for aliases in model.outputs.decisions[:1]):
             faults.append(f"[fix] {name} must be above 0")
         elif model.quantities[name].whole and number % 1:
             faults.append(f"[fix] {name} must be a whole number, not {number:g}")
         else:
-            fixed.setdefault(name, np.full(len(names), np.nan))[products] = number
+            shape = (len(names), len(periods)) if model.quantities[name].by_period else len(names)
+            fixed.setdefault(name, np.full(shape, np.nan))[products] = number
     return fixed
 
 
@@ -138,7 +171,7 @@ def read_decided(
         bounds = [_number(bound) for bound in value] if isinstance(value, list | tuple) else []
         if parameter is None:
             faults.append(f"[decide] unknown parameter {name!r}{suggest(name, model.parameters)}")
-        elif not parameter.decidable or parameter.allowed.whole:
+        elif not parameter.decidable or parameter.allowed.whole or model.periods:
             faults.append(f"[decide] {name} shapes the program itself, so it cannot be a decision; sweep it")
         elif len(bounds) != 2 or not bounds[0] <= bounds[1]:
             faults.append(f"[decide] {name} needs two finite numbers, [low, high], not {value!r}")

@@ -30,6 +30,7 @@ def assemble(
     faults: Sequence[str] = (),
     locate: Locate | None = None,
     unreadable: Mapping[str, Array] | None = None,
+    periods: Sequence[str | int] = (1,),
 ) -> Problem:
     """A Problem, or an InputError with the reader's `faults` and all that are found here.
 
@@ -42,9 +43,10 @@ def assemble(
     decided = read_decided(model.with_every_option, names, decide, found)
     model, given = switch_options(model, given, decided)
     own = [name for name in given if name not in model.parameters]
-    limits = read_limits(model, names, own, shared, constraints, found)
-    fixed = read_fixed(model, names, fix, found)
+    limits = read_limits(model, names, own, shared, constraints, found, periods)
+    fixed = read_fixed(model, names, fix, found, periods)
     data, wrong_values = complete(model, variant, names, given, decided, locate, unreadable)
+    data.periods = periods
     found += wrong_values
     for limit in limits:
         everywhere = limit.per_product or limit.aggregates

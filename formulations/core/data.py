@@ -18,10 +18,19 @@ class Data:
 
     A plant-wide parameter is repeated for each product. Where a defect fraction is random, its
     column holds the mean, and the column `defect_distribution` holds the distributions. The user's `own`
-    columns are kept apart, so that their names cannot clash with those that a model derives.
+    columns are kept apart, so that their names cannot clash with those that a model derives. `periods` label
+    the second axis of the columns that vary by period.
     """
 
-    def __init__(self, columns: Columns, count: int, variant: str, own: Mapping[str, Array] | None = None) -> None:
+    def __init__(
+        self,
+        columns: Columns,
+        count: int,
+        variant: str,
+        own: Mapping[str, Array] | None = None,
+        periods: Sequence[str | int] = (),
+    ) -> None:
+        self.periods = periods
         self.own = own or {}
         self.count = count
         self.variant = variant
@@ -44,13 +53,13 @@ class Data:
         return self.own[name] if name in self.own else self.columns[name]
 
     def with_columns(self, columns: Columns) -> Data:
-        return Data({**self.columns, **columns}, self.count, self.variant, self.own) if columns else self
+        return Data({**self.columns, **columns}, self.count, self.variant, self.own, self.periods) if columns else self
 
     def take(self, products: Array | slice) -> Data:
         """The table of some products only."""
         count = len(range(self.count)[products]) if isinstance(products, slice) else len(products)
         columns, own = ({name: cells[products] for name, cells in table.items()} for table in (self.columns, self.own))
-        return Data(columns, count, self.variant, own)
+        return Data(columns, count, self.variant, own, self.periods)
 
     def with_axes(self, extra: int) -> Data:
         """Columns with trailing axes, so that they broadcast against a grid of candidates."""
@@ -71,7 +80,7 @@ class Data:
             return first
         columns = {name: np.concatenate([table.columns[name] for table in tables]) for name in first.columns}
         own = {name: np.concatenate([table.own[name] for table in tables]) for name in first.own}
-        return Data(columns, sum(table.count for table in tables), first.variant, own)
+        return Data(columns, sum(table.count for table in tables), first.variant, own, first.periods)
 
 
 class NumberedNames(Sequence[str]):

@@ -6,11 +6,12 @@ import ast
 import math
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from formulations.core.errors import InputError, suggest
+from formulations.core.periods import Period, find_period
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 60
@@ -23,16 +24,19 @@ RELATIONS: dict[type, Relation] = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "=="}
 MIRRORED: dict[Relation, Relation] = {"<=": ">=", ">=": "<="}
 # A caret means a power and a lone = an equation, as in a spreadsheet. Quoted product names stay as typed.
 SPELLINGS = re.compile(r"""('[^']*'|"[^"]*")|(\^|≤|≥|×|−|(?<![<>=!])=(?!=)|\s)""")
+ONE_PERIOD = "one period is named as in lot_size['P1', 'Mar'], or for every product as in lot_size[:, 'Mar']"
 PYTHON_SPELLING = {"^": "**", "≤": "<=", "≥": ">=", "×": "*", "−": "-", "=": "=="}
 
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """The names that an expression may use."""
+    """The names that an expression may use. Those `by_period` have a value in each of the `periods`."""
 
     per_product: Collection[str]
     plant_wide: Collection[str]
     products: Collection[str]
+    by_period: Collection[str] = ()
+    periods: Sequence[Period] = ()
 
 
 @dataclass
@@ -40,7 +44,8 @@ class Limit:
     """One parsed constraint.
 
     It holds `per_product` if it has a per-product name outside any sum. It `aggregates` if it sums
-    over all products. `products` are those it names, and `used` holds its other names.
+    over all products. `products` are those it names, and `used` holds its other names. It holds
+    `per_period` if it has a name by period outside `total()`. A period that it names is replaced by its position.
     """
 
     name: str
@@ -49,6 +54,7 @@ class Limit:
     relation: Relation
     right: ast.expr
     per_product: bool = False
+    per_period: bool = False
     aggregates: bool = False
     products: set[str] = field(default_factory=set)
     used: set[str] = field(default_factory=set)
@@ -105,6 +111,7 @@ class _Reader:
         self.limit = limit
         self.vocabulary = vocabulary
         self.faults: list[str] = []
+        self.in_total = False
 
     def read(self) -> list[str]:
         for side in (self.limit.left, self.limit.right):
@@ -124,9 +131,23 @@ class _Reader:
                 self.limit.per_product |= not in_sum and name not in self.vocabulary.plant_wide
             case ast.Subscript(value=ast.Name(id=name), slice=ast.Constant(value=str(product))):
                 self.use(name)
-                self.limit.products.add(product)
-                if product not in self.vocabulary.products:
-                    self.faults.append(f"unknown product {product!r}{suggest(product, self.vocabulary.products)}")
+                self.name_product(product)
+            case ast.Subscript(value=ast.Name(id=name), slice=ast.Tuple(elts=[whose, ast.Constant() as period])) if (
+                self.vocabulary.by_period
+            ):
+                self.use(name, period)
+                if isinstance(whose, ast.Constant) and isinstance(whose.value, str):
+                    self.name_product(whose.value)
+                elif ast.unparse(whose) == ":":
+                    self.limit.per_product |= not in_sum and name not in self.vocabulary.plant_wide
+                else:
+                    raise ValueError(ONE_PERIOD)
+            case ast.Call(func=ast.Name(id="total"), args=[argument], keywords=[]) if self.vocabulary.by_period:
+                if self.in_total:
+                    raise ValueError("total() over the periods cannot stand inside another")
+                self.in_total = True
+                self.visit(argument, depth + 1, in_sum)
+                self.in_total = False
             case ast.UnaryOp(op=ast.USub() | ast.UAdd(), operand=operand):
                 children = [operand]
             case ast.BinOp(left=left, op=operator, right=right) if isinstance(operator, OPERATORS):
@@ -136,17 +157,31 @@ class _Reader:
             case ast.Call(func=ast.Name(id=function), args=children, keywords=[]):
                 in_sum = self.check_call(function, len(children), in_sum)
             case ast.Subscript():
-                raise ValueError("a product is named in quotes, as in lot_size['P1']")
+                also = f", and {ONE_PERIOD}" * bool(self.vocabulary.by_period)
+                raise ValueError(f"a product is named in quotes, as in lot_size['P1']{also}")
             case _:
                 raise ValueError(f"only numbers, names, + - * / ^ and {', '.join(FUNCTIONS)} are allowed")
         for child in children:
             self.visit(child, depth + 1, in_sum)
 
-    def use(self, name: str) -> None:
+    def name_product(self, product: str) -> None:
+        self.limit.products.add(product)
+        if product not in self.vocabulary.products:
+            is_period = self.vocabulary.by_period and product in map(str, self.vocabulary.periods)
+            hint = f"; {ONE_PERIOD}" if is_period else suggest(product, self.vocabulary.products)
+            self.faults.append(f"unknown product {product!r}{hint}")
+
+    def use(self, name: str, period: ast.Constant | None = None) -> None:
         known = [*self.vocabulary.per_product, *self.vocabulary.plant_wide]
         self.limit.used.add(name)
         if name not in known:
             self.faults.append(f"unknown name {name!r}{suggest(name, known)}")
+        elif period is None:
+            self.limit.per_period |= name in self.vocabulary.by_period and not self.in_total
+        elif name not in self.vocabulary.by_period:
+            self.faults.append(f"{name} has one value for all periods")
+        elif period.kind != "position":  # the middle of a chain is read twice
+            period.value, period.kind = find_period(str(period.value), self.vocabulary.periods), "position"
 
     def check_call(self, function: str, count: int, in_sum: bool) -> bool:
         if function not in FUNCTIONS:

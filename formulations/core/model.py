@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
 from formulations.core.data import Array, Columns, Data
 from formulations.core.errors import InputError, suggest
+from formulations.core.horizon import Periods
 from formulations.core.parameters import CARRYING_RATE, COMMON_PARAMETERS, LOT_LIMITS, MACHINE, Parameter
 from formulations.core.stock import Cycle
 
@@ -20,13 +21,17 @@ VARIANTS = ("corrected", "published")
 
 @dataclass(frozen=True)
 class Quantity:
-    """One output. One with a `symbol` is a paper's main decision, and goes into a report's headline."""
+    """One output. One with a `symbol` is a paper's main decision, and goes into a report's headline.
+
+    One that is `by_period` is indexed by product and period in a program, and is products by periods in a plan.
+    """
 
     name: str
     meaning: str
     unit: str
     whole: bool = False
     symbol: str = ""
+    by_period: bool = False
 
 
 COMMON_QUANTITIES = (
@@ -194,13 +199,15 @@ class Numerics:
 class ClosedForm:
     """The answer without a solver. `best` gives the decisions, as 0 or inf where no optimum is attained.
 
-    `evaluate` turns decisions into a Plan, and `guess` gives rough ones for a cold start.
+    `evaluate` turns decisions into a Plan, and `guess` gives rough ones for a cold start. Where it
+    leaves some of the model's limits out, it is a bound, and the optimum only if its plan `is_attainable`.
     """
 
     best: Callable[[Data], Columns]
     evaluate: Callable[[Data, Columns], Plan]
     guess: Callable[[Data], Columns] | None = None
     method: str = "closed form"
+    is_attainable: Callable[[Data, Plan], bool] = lambda p, plan: True
 
 
 @dataclass(frozen=True)
@@ -299,6 +306,8 @@ class Model:
     shares_machine: bool = False
     lots_vary: bool = False
     one_machine: Model | None = None
+    # Of a model that plans period by period. Its objective is the total over them, and no rate.
+    periods: Periods | None = None
     prepare: Callable[[Data], Columns] = _nothing
     numerics: Numerics = Numerics()
     closed_form: ClosedForm | None = None

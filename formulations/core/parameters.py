@@ -51,13 +51,14 @@ class Parameter:
     column holds those objects, None where absent. One that is `by_period` may be a list, and its column
     is products by periods. A text that `replaces` a number stands for it, as a float, in a carrying_rate.
     One that is `needed_with` another is required of the products for which that one is finite and above 0.
+    Where it is absent, one takes the value of the parameter that it has its `default_from`.
     """
 
     name: str
     symbol: str
     meaning: str
     unit: str
-    example: float | str | None = None
+    example: float | str | tuple[float, ...] | None = None
     default: float | None = None
     allowed: Range = NON_NEGATIVE
     absent: str = ""
@@ -66,6 +67,7 @@ class Parameter:
     decidable: bool = True
     parse: Callable[[str], object] | None = None
     by_period: bool = False
+    default_from: str = ""
     replaces: str = ""
     needed_with: str = ""
 

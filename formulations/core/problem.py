@@ -46,8 +46,11 @@ class Problem:
     unused: Mapping[str, str | None] = field(default_factory=dict)
     unclaimed: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
-    periods: Sequence[str | int] = ()
     descriptions: Sequence[str] = ()
+
+    @property
+    def periods(self) -> Sequence[str | int]:
+        return self.data.periods
 
     @property
     def time_unit(self) -> str | None:
@@ -105,13 +108,15 @@ class Problem:
         data, faults = complete(model, self.variant, self.names, used, self.decided)
         if faults:
             raise InputError(faults)
+        data.periods = self.periods
         return replace(self, model=for_machines(model, data), given=used, data=data)
 
     def with_sources(self, files: Sequence[Path]) -> Problem:
         return replace(self, sources=(*self.sources, *files)) if files else self
 
     def with_variant(self, variant: str) -> Problem:
-        return replace(self, data=Data(self.data.columns, self.data.count, variant, self.data.own))
+        data = self.data
+        return replace(self, data=Data(data.columns, data.count, variant, data.own, data.periods))
 
     def __repr__(self) -> str:
         return f"<Problem {self.model.name} ({self.variant}), {len(self.names)} product(s)>"

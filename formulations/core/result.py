@@ -145,6 +145,11 @@ class Result(Report):
         return self._table("schedule")
 
     @property
+    def plan(self) -> pd.DataFrame:
+        """A row per product and period. Empty unless the model plans period by period."""
+        return self._table("plan")
+
+    @property
     def work_list(self) -> pd.DataFrame:
         """The dated runs in time order. Empty without a start."""
         return self._table("work_list")

@@ -52,6 +52,10 @@ def complete(
         if parameter.random:
             column, columns["defect_distribution"] = checker.split_distributions(parameter, column)
         columns[name] = texts[name] if parameter.parse else checker.filled(parameter, column)
+        if parameter.default_from:
+            columns[name] = np.where(
+                np.isnan(columns[name]).T, columns[parameter.default_from], np.transpose(columns[name])
+            ).T
         if parameter.by_period:
             columns[name] = np.broadcast_to(np.transpose(columns[name]), (periods, len(names))).T
     if all(map(model.has, LOT_LIMITS)) and given.keys() & {"min_lot", "max_lot"}:

@@ -32,16 +32,16 @@ def check_closed_form(
         check["objective"] = total
     check["difference"] = abs(np.sum(solved.objective - best, where=compared) / total) if total else 0.0
 
-    # Two different whole numbers can tie, and then the rest of the plan differs too.
-    tied = np.zeros(solved.data.count, dtype=bool)
-    for name, expected in reference.quantities.items():
+    # Two different whole numbers can tie, and then the rest of the plan differs too. Over periods, many do.
+    tied = np.full(solved.data.count, bool(model.periods))
+    for name, expected in reference.quantities.items() if not model.periods else ():
         tied |= model.quantities[name].whole and reaches & (solved.columns[name] != expected)
     differences = {
         name: np.where(exact & ~tied, solved.difference(name, expected), 0.0)
         for name, expected in reference.quantities.items()
     }
     name = max(differences, key=lambda name: np.nan_to_num(differences[name].max(), nan=np.inf))
-    if exact.any():
+    if exact.any() and not model.periods:
         check["decision_difference"] = differences[name].max()
     wrong = (exact & ~reaches) | (bounding & ~(excess >= -tolerance))
     if wrong.any():

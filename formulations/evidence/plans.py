@@ -50,17 +50,30 @@ class Solved:
     def tolerance(self) -> Array:
         return TRADEOFF_TOLERANCE * self.traded + self.rounding
 
+    @cached_property
+    def lot(self) -> Array:
+        """The size on which a fault in units is measured. Over periods, a product may never run."""
+        lots = self.columns.get("lot_size", 1.0)
+        return np.where(lots.any(axis=1), lots.max(axis=1), 1.0) if self.model.periods else lots
+
     def of(self, product: Any) -> str:
         return f" of {self.names[self.positions[product]]}" if len(self.names) > 1 else ""
 
     def difference(self, name: str, expected: Any) -> Array:
         """Relative to the value; for a quantity that can vanish, to a fifth of the lot or the cycle."""
         own, unit = self.columns[name], self.model.quantities[name].unit
+        if self.model.periods:
+            return per_product(np.abs(own - expected)) / np.maximum(per_product(np.abs(expected)), self.lot)
         size = np.abs(expected)
         natural = {"units": "lot_size", "time": "cycle_time"}.get(unit, "")
         if natural in self.columns and natural != name:
             size = np.maximum(size, 0.2 * self.columns[natural])
         return np.abs(own - expected) / (size + 1e-300)
+
+
+def per_product(sizes: Array) -> Array:
+    """The largest of each product's periods, if it has any."""
+    return sizes.max(axis=1) if np.ndim(sizes) == 2 else sizes
 
 
 def worst(excess: Array) -> int:

@@ -6,14 +6,14 @@ import numpy as np
 
 from formulations.core.data import Columns
 from formulations.core.stock import Cycle
-from formulations.evidence.plans import Check, Solved, not_applicable, worst
+from formulations.evidence.plans import Check, Solved, not_applicable, per_product, worst
 
 FLOW_TOLERANCE = 1e-6
 
 
 def _flow_fault(solved: Solved, cycle: Cycle) -> str:
     for fault, size in cycle.faults.items():
-        relative = np.abs(size) / solved.columns.get("lot_size", 1.0)
+        relative = per_product(np.abs(size)) / solved.lot
         if not relative.max() <= FLOW_TOLERANCE:
             j = worst(relative)
             return f"in the simulated cycle{solved.of(j)}, {fault} (by {relative[j]:.3g} of a lot)"
@@ -21,8 +21,9 @@ def _flow_fault(solved: Solved, cycle: Cycle) -> str:
         differences = solved.difference(name, measured)
         if not differences.max() <= FLOW_TOLERANCE:
             j = worst(differences)
-            planned = solved.columns[name][j]
-            return f"{name}{solved.of(j)} is {planned:.8g} in the plan and {measured[j]:.8g} in the simulation"
+            pairs = np.reshape([solved.columns[name][j], measured[j]], (2, -1))
+            planned, found = pairs[:, worst(np.abs(pairs[0] - pairs[1]))]
+            return f"{name}{solved.of(j)} is {planned:.8g} in the plan and {found:.8g} in the simulation"
     return ""
 
 
@@ -55,7 +56,7 @@ def check_simulation(solved: Solved, details: Columns, extra_terms: float = 0.0)
 def simulate_inexact(solved: Solved, reason: str, extra_terms: float) -> Check:
     """The true objective of an approximation's or a relaxation's decisions, whole numbers rounded."""
     model = solved.model
-    if not (model.simulation and model.closed_form):
+    if model.periods or not (model.simulation and model.closed_form):
         return not_applicable(reason)
     decisions = {name: solved.columns[name] for name, *_ in model.outputs.decisions}
     decisions = {name: np.round(own) if model.quantities[name].whole else own for name, own in decisions.items()}

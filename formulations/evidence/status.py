@@ -82,6 +82,7 @@ def _cross_check(solved: Solved, claims: Claims, baseline: Baseline, extra: floa
     if not model.closed_form:
         return not_applicable(f"{model.name} has no closed form"), unknown
     exact = baseline.exists & claims.converged & ~baseline.is_constrained & (not model.search)
+    exact &= model.closed_form.is_attainable(solved.data, baseline.plan)
     bounding = baseline.exists & ~exact & claims.keeps_bound
     if not (exact | bounding).any():
         cause = "your additions change the objective or the model's own constraints"

@@ -165,11 +165,12 @@ def _assemble(table: Table, document: Mapping[str, Any], source: Source, context
         is_spread = name in values.spread and (name not in context.origins or values.spread[name][product])
         return "" if is_spread else table.place(context.origins.get(name), product)
 
+    periods = source.periods if len(source.periods) == len(context.periods) else context.periods
     try:
         problem = assemble(
             model, document.get("variant", "corrected"), context.names, context.given,
             constraints=document["constraints"], **additions, shared=values.shared,
-            faults=faults, locate=locate, unreadable=context.unreadable,
+            faults=faults, locate=locate, unreadable=context.unreadable, periods=tuple(periods) or (1,),
         )  # fmt: skip
     except InputError as error:
         raise InputError([*values.unclaimed, *with_hints(error.faults, table, context)]) from None
@@ -185,10 +186,9 @@ def _assemble(table: Table, document: Mapping[str, Any], source: Source, context
         )
         for column in table.having(Role.SPARE, Role.UNUSED)
     }
-    periods = source.periods if len(source.periods) == len(context.periods) else context.periods
     return replace(
         problem, settings=settings, notes=tuple(context.notes), sources=tuple(source.paths),
-        unused=unused, unclaimed=tuple(values.unclaimed), periods=tuple(periods) or (1,),
+        unused=unused, unclaimed=tuple(values.unclaimed),
         descriptions=context.descriptions or source.descriptions,
     )  # fmt: skip
 

@@ -16,6 +16,7 @@ from formulations.core.expressions import Relation
 from formulations.core.machines import on_machine
 from formulations.core.model import Hint
 from formulations.core.parameters import LOT_LIMITS, MACHINE
+from formulations.core.periods import Period, in_period
 from formulations.programs.flat import variables_in
 from formulations.programs.kinks import EITHER, LARGE, SMALL, Expression, Smoother
 from formulations.programs.limits import translate_limit
@@ -62,17 +63,21 @@ class Built:
         reported = (*model.terms, *(value.name for value in outputs.values), *outputs.constraints, *outputs.details)
         self.public_names = {*COMMON_NAMES, *model.declared, *reported}
 
-    def lookup(self, name: str, product: str) -> Expression:
+    def lookup(self, name: str, product: str, period: Period | None = None) -> Expression:
         """What a name in a user's constraint stands for."""
         model = self.recipe.model
+        period = period if name in model.declared and model.declared[name].by_period else None
         if name == "objective":
             return self.block.product_objective[product]
         if name in model.quantities or (name not in model.parameters and name not in self.own):
-            return entry(self.block.component(name), product)
-        return entry(self.own[name] if name in self.own else self.parameters.components[name], product)
+            return entry(self.block.component(name), product, period)
+        return entry(self.own[name] if name in self.own else self.parameters.components[name], product, period)
 
     def per_product(self, name: str) -> list[Expression]:
+        """One by period has each product's periods in a row."""
         component = self.parameters.components[name] if name in self.decided else self.block.component(name)
+        if component.dim() == 2:
+            return [component[j, t] for j in self.recipe.names for t in self.block.periods]
         return (
             [component[j] for j in self.recipe.names]
             if component.is_indexed()
@@ -105,6 +110,10 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     """Build everything but the objective, which is the expression `block.total`."""
     built = Built(block, recipe)
     block.products = pyo.Set(initialize=list(recipe.names), dimen=1)
+    periods = recipe.tables.data.periods
+    if recipe.model.periods:
+        block.periods = pyo.Set(initialize=list(periods), dimen=1)
+        built.public_names.add("periods")
     _add_data(built)
     if recipe.model.one_machine:
         built.machines = fill_machines(built.parameters)
@@ -122,8 +131,8 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     _limit_lots(built)
     _fix(built)
     for limit in recipe.limits:
-        for product, body in translate_limit(limit, recipe.names, built.lookup, built.smoother):
-            built.add_row(limit.name, product, body, limit.relation)
+        for product, period, body in translate_limit(limit, recipe.names, built.lookup, built.smoother, periods):
+            built.add_row(in_period(limit.name, period), product, body, limit.relation)
     return built
 
 
@@ -245,9 +254,19 @@ def _limit_lots(built: Built) -> None:
             built.add_row(limit.name, names[position], body, relation)  # type: ignore[arg-type]
 
 
+def _fix_by_period(built: Built, name: str, column: Array) -> None:
+    names, periods = built.recipe.names, built.recipe.tables.data.periods
+    for t, j in np.argwhere(~np.isnan(column.T)).tolist():
+        body = built.lookup(name, names[j], periods[t]) - column[j, t].item()
+        built.add_row(in_period(f"fix.{name}", periods[t]), names[j], body, "==")
+
+
 def _fix(built: Built) -> None:
     names = built.recipe.names
     for name, column in built.recipe.tables.fixed.columns.items():
+        if column.ndim == 2:
+            _fix_by_period(built, name, column)
+            continue
         given = {j: own for j, own in zip(names, column[: len(names)].tolist(), strict=True) if own == own}
         values = built.parameters.add(f"fixed_{name}", column) if given else {}
         for machine, block in built.machines.items():

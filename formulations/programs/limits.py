@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import itertools
 import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
@@ -12,9 +13,10 @@ import pyomo.environ as pyo
 
 from formulations.core.errors import InputError
 from formulations.core.expressions import Limit, aggregates
+from formulations.core.periods import Period
 from formulations.programs.kinks import Expression, Smoother, largest
 
-Lookup = Callable[[str, str], Expression]
+Lookup = Callable[[str, str, Period | None], Expression]
 _OPERATORS: dict[type, Callable[..., Expression]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -34,14 +36,22 @@ _OF_MANY: dict[str, Callable[[list[Expression]], Expression]] = {
 
 
 class _Translator:
-    def __init__(self, products: Sequence[str], lookup: Lookup, smoother: Smoother) -> None:
-        self.products, self.lookup, self.smoother = products, lookup, smoother
-        self._totals: dict[ast.AST, Expression] = {}
+    def __init__(self, products: Sequence[str], lookup: Lookup, smoother: Smoother, periods: Sequence[Period]) -> None:
+        self.products, self.lookup, self.smoother, self.periods = products, lookup, smoother, periods
+        self.period: Period | None = None
+        self._totals: dict[tuple[ast.AST, Period | None], Expression] = {}
+
+    def _total(self, node: Any, product: str) -> Expression:
+        outer, values = self.period, []
+        for self.period in self.periods:  # noqa: B020
+            values.append(self(node, product))
+        self.period = outer
+        return sum(values)
 
     def __call__(self, node: Any, product: str) -> Expression:
         match node:
             case ast.Name(id=name):
-                return self.lookup(name, product)
+                return self.lookup(name, product, self.period)
             case ast.BinOp():
                 value = _OPERATORS[type(node.op)](self(node.left, product), self(node.right, product))
                 if isinstance(value, complex):
@@ -50,14 +60,18 @@ class _Translator:
             case ast.Constant(value=int() | float() as number):
                 return float(number)
             case ast.Subscript(value=ast.Name(id=name), slice=ast.Constant(value=str(named))):
-                return self.lookup(name, named)
+                return self.lookup(name, named, self.period)
+            case ast.Subscript(value=ast.Name(id=name), slice=ast.Tuple(elts=[whose, ast.Constant(value=int(period))])):
+                return self.lookup(name, getattr(whose, "value", product), self.periods[period])
+            case ast.Call(func=ast.Name(id="total")):
+                return self._total(node.args[0], product)
             case ast.UnaryOp():
                 return _OPERATORS[type(node.op)](self(node.operand, product))
         function = node.func.id
         if aggregates(function, len(node.args)):
-            if node not in self._totals:
-                self._totals[node] = _OF_MANY[function]([self(node.args[0], j) for j in self.products])
-            return self._totals[node]
+            if (node, self.period) not in self._totals:
+                self._totals[node, self.period] = _OF_MANY[function]([self(node.args[0], j) for j in self.products])
+            return self._totals[node, self.period]
         values = [self(argument, product) for argument in node.args]
         if function in _OF_MANY:
             return _OF_MANY[function](values)
@@ -68,11 +82,12 @@ class _Translator:
 
 
 def translate_limit(
-    limit: Limit, products: Sequence[str], lookup: Lookup, smoother: Smoother
-) -> Iterator[tuple[str | None, Expression]]:
-    """(product or None, left minus right) for each row of a limit."""
-    translate = _Translator(products, lookup, smoother)
-    for product in products if limit.per_product else products[:1]:
+    limit: Limit, products: Sequence[str], lookup: Lookup, smoother: Smoother, periods: Sequence[Period] = ()
+) -> Iterator[tuple[str | None, Period | None, Expression]]:
+    """(product or None, period or None, left minus right) for each row of a limit."""
+    translate = _Translator(products, lookup, smoother, periods)
+    each = periods if limit.per_period else [None], products if limit.per_product else products[:1]
+    for translate.period, product in itertools.product(*each):
         try:
             body = translate(limit.left, product) - translate(limit.right, product)
             if isinstance(body, float) and math.isnan(body):
@@ -81,4 +96,4 @@ def translate_limit(
             cause = "a number overflows" if isinstance(error, OverflowError) else error
             place = f" for product {product}" if limit.per_product else ""
             raise InputError(f"constraint {limit.name}: cannot be computed{place}: {cause}") from None
-        yield product if limit.per_product else None, body
+        yield product if limit.per_product else None, translate.period, body

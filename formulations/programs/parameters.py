@@ -14,12 +14,15 @@ from pyomo.common.modeling import unique_component_name
 from formulations.core.data import Array
 from formulations.core.errors import InputError
 from formulations.core.parameters import Parameter
+from formulations.core.periods import Period
 from formulations.programs.evaluation import Evaluator
 from formulations.programs.recipes import Recipe
 
 
-def entry(component: pyo.Component, product: str) -> Any:
-    """A product's entry, or the one value of a plant-wide component."""
+def entry(component: pyo.Component, product: str, period: Period | None = None) -> Any:
+    """A product's entry, or the one value of a plant-wide component. Only one by period is given a `period`."""
+    if period is not None:
+        return component[product, period] if component.dim() == 2 else component[period]
     if component.is_indexed():
         return component[product]
     return component.value if component.ctype is pyo.Param and not component.mutable else component
@@ -49,8 +52,8 @@ def rows_of(block: pyo.Block, components: Mapping[str, pyo.Component]) -> dict[s
 def _guard(name: str, parameter: Parameter | None, built_with: Mapping[Any, float]) -> Callable[..., bool]:
     """A program has no parts for what was absent or unlimited when it was built, so that must stay so."""
 
-    def validate(_: pyo.Block, value: float, product: str | None = None) -> bool:
-        before = built_with.get(product, value)
+    def validate(_: pyo.Block, value: float, *index: Any) -> bool:
+        before = built_with.get(index if len(index) > 1 else next(iter(index), None), value)
         if math.isfinite(value) != math.isfinite(before):
             raise InputError(f"{name} was {before:g} when this model was built; build it again with {value:g}")
         if parameter and math.isfinite(value) and not parameter.allowed.holds(value):
@@ -77,9 +80,11 @@ class Parameters:
         return np.array(self._values, dtype=float).reshape(len(self.varying), self.recipe.instances).T
 
     def add(self, name: str, column: Array, plant_wide: bool = False) -> pyo.Param:
-        """A table of two dimensions is indexed by product and by 0, 1, ..."""
+        """A table of two dimensions is indexed by product, and by period if there are any, or else by 0, 1, ..."""
         names, instances = self.recipe.names, self.recipe.instances
         sets: tuple[Any, ...] = (self.block.products, *map(range, column.shape[1:]))
+        if self.recipe.model.periods and column.ndim == 2:
+            sets = self.block.products, self.block.periods
         keys: Iterable[Any] = names if column.ndim == 1 else [(j, k) for j in names for k in sets[1]]
         table = column.reshape(instances, -1)
         if plant_wide:

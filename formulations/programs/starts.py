@@ -46,6 +46,9 @@ class Starts:
             # A variable that is not indexed by product is plant-wide, and so is each row of its hint.
             products = [positions.get(index[0] if type(index) is tuple else index, 0) for index in indices]
             second = [index[1] if type(index) is tuple else index for index in indices] if given.ndim > 1 else None
+            if second and self.recipe.model.periods:
+                periods = {label: position for position, label in enumerate(self.recipe.tables.data.periods)}
+                second = [periods[label] for label in second]
             numbers[:] = table[:, products] if second is None else table[:, products, second]
         elif given is not None:
             numbers[:] = np.reshape(self.evaluate(given), (-1, 1))

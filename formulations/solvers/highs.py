@@ -35,7 +35,7 @@ ENDINGS: dict[str, Ending] = {
 OK = highspy.HighsStatus.kOk
 
 
-def _set_options(highs: highspy.Highs, options: Mapping[str, Any]) -> str:
+def set_options(highs: highspy.Highs, options: Mapping[str, Any]) -> str:
     """What is wrong with them, if anything."""
     for name, value in options.items():
         status, default = highs.getOptionValue(name)
@@ -81,7 +81,7 @@ class Highs:
         deadline, highs = time.monotonic() + seconds, highspy.Highs()
         linear = self._linear_program(numbers)
         left = max(deadline - time.monotonic(), 1e-3)
-        if fault := _set_options(highs, {"time_limit": left, **options}):
+        if fault := set_options(highs, {"time_limit": left, **options}):
             return Outcome("failed", fault)
         highs.passModel(linear)
         highs.HandleUserInterrupt = True

@@ -88,7 +88,9 @@ def optimum(model: Model, p: Data) -> tuple[Plan, Array]:
     """The best plan without a solver, and the decision that is 0 or inf where there is none."""
     assert model.closed_form
     decisions = model.closed_form.best(p)
-    return model.closed_form.evaluate(p, decisions), decisions[model.outputs.decisions[0][0]]
+    # Over a finite horizon there is always an optimum.
+    decision = np.ones(p.count) if model.periods else decisions[model.outputs.decisions[0][0]]
+    return model.closed_form.evaluate(p, decisions), decision
 
 
 def is_attained(decision: Array) -> Array:

@@ -49,7 +49,11 @@ def _parts_by_structure(case: Case, tables: Tables) -> Iterator[tuple[Any, Array
     """(what makes their program the same, product positions) for each set of like parts."""
     problem, model, data = case.problem, case.problem.model, tables.data
     marks = [*(data.columns[name] for name in (*model.numerics.switches, "has_packs")), *model.lot_rules(data).values()]
-    marks += [np.isnan(column) for table in (tables.fixed, tables.low) for column in table.columns.values()]
+    marks += [
+        np.isnan(column).reshape(data.count, -1).all(axis=1)
+        for table in (tables.fixed, tables.low)
+        for column in table.columns.values()
+    ]
     signature = np.array(marks, dtype=float).T
     labels = case.partition.labels[case.active]
     named = np.isin(case.active, [product for limit in problem.limits for product in case.partition.named_by(limit)])
@@ -70,7 +74,7 @@ def shares_of(case: Case, wanted: Array | None = None, warm: bool = True) -> Ite
     """All the case's parts, or those of the `wanted` products, keyed by what makes their program the same."""
     model, options, partition = case.problem.model, case.options, case.partition
     is_plain = ~partition.is_extended[case.active] & bool(model.closed_form)
-    is_exact = case.formulation.exact and not (options.relax or options.cold_start or model.search)
+    is_exact = case.formulation.exact and not (options.relax or options.cold_start or model.search or model.periods)
     known = np.where(is_plain & is_exact, model.objective(case.reference.terms), np.nan)
     is_settled, warm = is_plain | partition.is_fully_fixed[case.active], warm and not options.cold_start
     whole = case.problem.has_packs or any(quantity.whole for quantity in model.quantities.values())

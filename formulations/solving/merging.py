@@ -83,6 +83,9 @@ class Merger:
         """A parameter that is decided for some products keeps its value for the others."""
         if name in self.case.problem.decided:
             return np.array(self.case.data.columns[name])
+        quantity = self.case.problem.model.quantities.get(name)
+        if quantity and quantity.by_period:
+            return np.full((len(self.first), len(self.case.data.periods)), np.nan)
         return np.full(len(self.first), 0.0 if name == SURPLUS.name else np.nan)
 
     def _failure(self, products: Array, part: _Part) -> Failure:
@@ -107,6 +110,8 @@ class Merger:
     def _tidied(self, planned: Array) -> dict[str, Array]:
         """A solver's 1e-13 stands for zero."""
         columns = {name: values[planned] for name, values in self.columns.items()}
+        if self.case.problem.model.periods:
+            return columns  # its own strategy knows their sizes
         natural = {"units": columns.get("lot_size", 0.0), "time": columns.get("run_time", 0.0)}
         units = {quantity.name: quantity.unit for quantity in (SURPLUS, *self.case.problem.model.quantities.values())}
         return {

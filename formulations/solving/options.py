@@ -12,7 +12,8 @@ from formulations.core.errors import InputError, suggest
 from formulations.programs.recipes import Extension
 
 CLOSED_FORM, ONE_PROGRAM, DECOMPOSITION, SEARCH = "closed-form", "one-program", "decomposition", "search"
-STRATEGIES = (CLOSED_FORM, ONE_PROGRAM, DECOMPOSITION, SEARCH)
+FIX_AND_OPTIMISE = "fix-and-optimise"
+STRATEGIES = (CLOSED_FORM, ONE_PROGRAM, DECOMPOSITION, SEARCH, FIX_AND_OPTIMISE)
 USUAL_GAP = 1e-6
 
 

@@ -55,7 +55,7 @@ class Partition:
         for limit in problem.limits:
             marked[self.named_by(limit) if limit.products and not limit.per_product else slice(None)] = True
         for values in problem.fixed.values():
-            marked |= ~np.isnan(values)
+            marked |= ~np.isnan(values).reshape(len(marked), -1).all(axis=1)
         for is_ruled in problem.model.lot_rules(problem.data).values():
             marked |= is_ruled
         return self._spread(marked)
@@ -78,7 +78,7 @@ class Partition:
     def is_fully_fixed(self) -> Array:
         """Per product: whether [fix] leaves its part nothing to decide."""
         problem, count = self.problem, len(self.problem.names)
-        if not (problem.fixed and problem.model.outputs.decisions) or self.has_extension:
+        if not (problem.fixed and problem.model.outputs.decisions) or self.has_extension or problem.model.periods:
             return np.zeros(count, dtype=bool)
         loose = self.is_decided | (problem.data.lot_multiple > 0)
         for aliases in problem.model.outputs.decisions:

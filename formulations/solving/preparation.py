@@ -122,10 +122,12 @@ class Case:
         closed_form, data, usable = self.problem.model.closed_form, self.data, self.has_reference
         likely = rough = self.reference.quantities
         if closed_form and not (warm and usable.all()):
-            unguessed = {name: np.where(usable, own, 1.0) for name, own in likely.items()}
+            unguessed = {name: np.where(usable, np.transpose(own), 1.0).T for name, own in likely.items()}
             decisions = closed_form.guess(data) if closed_form.guess else unguessed
             rough = closed_form.evaluate(data, decisions).quantities
-            likely = {name: np.where(usable, own, rough[name]) for name, own in likely.items()}
+            likely = {
+                name: np.where(usable, np.transpose(own), np.transpose(rough[name])).T for name, own in likely.items()
+            }
         tables = (
             Data({name: own * 1.0 for name, own in plan.items()}, data.count, data.variant)
             for plan in (likely, likely if warm else rough)

@@ -57,7 +57,9 @@ def read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evaluat
     evaluate = program.evaluator(start.parameters, point)
 
     def per_product(name: str) -> Array:
-        return table(evaluate, built.per_product(name), shape)
+        values = table(evaluate, built.per_product(name), shape)
+        by_period = name in model.quantities and model.quantities[name].by_period
+        return values.reshape(len(start), len(block.products), -1) if by_period else values
 
     def single(expression: Any) -> Array:
         return table(evaluate, [expression], shape)[:, 0]

@@ -53,9 +53,10 @@ class Found:
 
 def _spread(values: Any, positions: Array, count: int) -> Array:
     """Values of some products as a column over all."""
+    shape = (count, *np.shape(values)[1:])
     if len(positions) == count:
-        return np.broadcast_to(values, (count,))
-    column = np.full(count, np.nan)
+        return np.broadcast_to(values, shape)
+    column = np.full(shape, np.nan)
     column[positions] = values
     return column
 
@@ -73,7 +74,7 @@ def _weigh(found: Found) -> tuple[Solved, Verdict]:
         return solved, judge_closed_form(solved, claims.violation)
 
     def of_planned(columns: Columns) -> dict[str, Array]:
-        return {name: np.broadcast_to(values, case.active.shape)[planned] for name, values in columns.items()}
+        return {name: _spread(values, case.active, len(case.active))[planned] for name, values in columns.items()}
 
     if problem.decided and model.closed_form:
         reference, decision = assumptions.optimum(model, data)
@@ -104,6 +105,17 @@ def _warnings(found: Found, solved: Solved | None) -> list[str]:
     return warnings.lines
 
 
+def _rows_by_period(solved: Solved) -> list[dict[str, Any]]:
+    """A row per product and period, in period order."""
+    names, periods = [solved.names[j] for j in solved.positions.tolist()], solved.data.periods
+    columns: dict[str, Any] = {"product": names * len(periods), "period": [label for label in periods for _ in names]}
+    for name, quantity in solved.model.quantities.items():
+        if quantity.by_period:
+            cells = solved.columns[name].T.ravel()
+            columns[name] = (cells.astype(int) if quantity.whole and not (cells % 1).any() else cells).tolist()
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
 def _solution(found: Found, solved: Solved, status: Array) -> tuple[Solution, dict[str, float]]:
     """The plan and its plant-wide values. Totals stand only if every product has a plan."""
     model, names, positions = solved.model, solved.names, solved.positions
@@ -114,7 +126,9 @@ def _solution(found: Found, solved: Solved, status: Array) -> tuple[Solution, di
     if model.one_machine:
         machines, values = machine_table(model, solved.data, values, solved.objective)
         extras = replace(extras, tables={"machines": machines, **extras.tables})
+    by_period = {name: _spread(own, positions, count) for name, own in solved.columns.items() if np.ndim(own) == 2}
     own = {**solved.columns, "objective": solved.objective, **extras.columns}
+    own = {name: values for name, values in own.items() if np.ndim(values) < 2}
     columns, breakdown = {name: _spread(values, positions, count) for name, values in own.items()}, {}
     if len(positions) < count:
         columns["status"] = np.array(STATUSES, dtype=object)[status]
@@ -126,7 +140,9 @@ def _solution(found: Found, solved: Solved, status: Array) -> tuple[Solution, di
         for name, (slack, price) in found.plan.constraints.items()
     }
     has_integers = found.statistics.get("integers", any(quantity.whole for quantity in model.quantities.values()))
-    solution = Solution(columns, breakdown, limits, bool(has_integers), solved.data, found.details, extras.tables)
+    tables = {**({"plan": _rows_by_period(solved)} if by_period else {}), **extras.tables}
+    details = {**found.details, **by_period}
+    solution = Solution(columns, breakdown, limits, bool(has_integers), solved.data, details, tables)
     return solution, values
 
 
@@ -154,7 +170,9 @@ def make_result(
     bound = None if objective is None else verdict.bound
     if objective is not None and bound is not None:
         bound = min(bound, objective) if problem.model.direction > 0 else max(bound, objective)  # but for rounding
-        values |= {"gap": abs(objective - bound) / (abs(bound) or 1)} if problem.model.search else {}
+        values |= (
+            {"gap": abs(objective - bound) / (abs(bound) or 1)} if problem.model.search or problem.model.periods else {}
+        )
     if objective is not None and free_objective is not None:
         saving = max(problem.model.direction * (objective - free_objective), 0.0)
         values |= {"free_objective": free_objective, "saving": saving}

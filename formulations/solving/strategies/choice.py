@@ -21,7 +21,7 @@ from formulations.solving.batching import Job, Share, gather, second_starts, sha
 from formulations.solving.executors import Lost, run_tasks
 from formulations.solving.machines import solve_by_machine
 from formulations.solving.merging import Merger
-from formulations.solving.options import CLOSED_FORM, DECOMPOSITION, SEARCH, Options
+from formulations.solving.options import CLOSED_FORM, DECOMPOSITION, FIX_AND_OPTIMISE, SEARCH, Options
 from formulations.solving.preparation import Case
 from formulations.solving.reading import Answers
 from formulations.solving.results import Found
@@ -46,7 +46,13 @@ def find_plans(cases: Sequence[Case], clock: Clock) -> list[Found]:
             raise InputError("the closed form needs neither a solver nor another strategy; ask for one of them")
         return [solve_by_closed_form(case) for case in cases]
     find_solver("ipopt" if options.solver == "auto" else options.solver)
-    if options.strategy != "auto" and (options.strategy == SEARCH) != bool(model.search):
+    if model.periods:
+        from formulations.solving.strategies.horizon.choice import solve_over_periods  # and with it SciPy and HiGHS
+
+        return [solve_over_periods(solve_parts, case, clock) for case in cases]
+    if options.strategy == FIX_AND_OPTIMISE or (
+        options.strategy != "auto" and (options.strategy == SEARCH) != bool(model.search)
+    ):
         raise Unsuitable(f"the strategy {options.strategy} does not suit {model.name}; leave it to auto")
     if model.search:
         return solve_by_machine(partial(solve_by_search, solve_parts), cases, clock)

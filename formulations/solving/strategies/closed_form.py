@@ -22,6 +22,10 @@ def solve_by_closed_form(case: Case) -> Found:
         )
     if not len(case.active):
         return Found(case, CLOSED_FORM, CLOSED_FORM)
+    if not model.closed_form.is_attainable(case.data, plan):
+        raise InputError(
+            f"the plan of the {model.closed_form.method} breaks a machine's time or a lot rule; use --solver auto"
+        )
     shortfalls = [(0.0, "")]
     for name, (slack, _) in plan.constraints.items():
         if (lowest := np.fmin.reduce(slack, axis=None)) < 0:

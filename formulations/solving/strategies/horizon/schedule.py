@@ -1,0 +1,145 @@
+"""Share the time among the parts: first a bound and a plan for each, then better ones for those with most to gain."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from formulations.core.data import Array
+from formulations.solvers.isolation import report, stop_requested
+from formulations.solvers.sparse import Listener, Sparse
+from formulations.solving.strategies.horizon.neighbourhoods import Neighbourhoods
+from formulations.solving.strategies.horizon.part import Part, stacked
+from formulations.solving.strategies.horizon.pricing import Resources, negotiate, price
+
+FIRST_SHARE = 0.6
+# Up to this many products times periods, one thread gives each part to the solver whole, for a proof.
+MOST_LOTS_TO_PROVE = 6000
+# For this long a proof runs undisturbed, so that a problem which it settles gives the same plan every time.
+UNDISTURBED_SECONDS = 8.0
+REPORT_SECONDS = 1.0
+
+
+class Standing(NamedTuple):
+    """Where a part stands. `point` is None without a plan, and then `verdict` is a status if one is proven."""
+
+    point: Array | None
+    cost: float
+    bound: float
+    verdict: str
+    is_closed: bool
+    programs: int
+    nodes: int
+
+    @staticmethod
+    def of(part: Part) -> Standing:
+        with part.lock:
+            verdict = "infeasible" if part.is_infeasible else "unbounded" if part.is_unbounded else ""
+            point = part.point if part.has_plan and not verdict else None
+            return Standing(point, part.merit, part.bound, verdict, part.is_closed, part.programs, part.nodes)
+
+
+class Schedule:
+    """Runs inside an isolated child. With `wants_proof`, only the solver's own plan ends the work on a small part."""
+
+    def __init__(self, parts: Sequence[Part], wants_proof: bool, solver_options: Mapping[str, Any]) -> None:
+        self.parts, self.wants_proof, self.solver_options = parts, wants_proof, solver_options
+        self.searches = {part: Neighbourhoods(part) for part in parts}
+        self.spent = dict.fromkeys(parts, 0.0)
+        self.is_small = sum(part.products * part.periods for part in parts) <= MOST_LOTS_TO_PROVE
+        self.starts: dict[Part, tuple[Array | None, float]] = {}
+        self.busy: set[Part] = set()
+        self.deadline, self.is_stopped, self.reported = 0.0, False, 0.0
+
+    def run(self, seconds: float) -> list[Standing]:
+        self.deadline = time.time() + seconds
+        with np.errstate(all="ignore"):
+            self._begin(time.time() + FIRST_SHARE * seconds)
+        for part in sorted(self.parts, key=lambda part: part.products):
+            if not part.is_closed:
+                self.starts[part] = (part.point, part.allowed) if part.has_plan else (None, 0.0)
+        with ThreadPoolExecutor(2) as pool:
+            running = {pool.submit(self._prove_all), pool.submit(self._improve)}
+            while running:
+                done, running = wait(running, 0.05, FIRST_EXCEPTION)
+                self.is_stopped |= any(future.exception() for future in done)
+                self._tell()
+                for future in done:
+                    future.result()
+        return [Standing.of(part) for part in self.parts]
+
+    def _tell(self, at_once: bool = False) -> None:
+        self.is_stopped |= stop_requested()
+        if at_once or time.time() > self.reported + REPORT_SECONDS:
+            report([Standing.of(part) for part in self.parts])
+            self.reported = time.time()
+
+    def _goes_on(self) -> bool:
+        return not self.is_stopped and time.time() < self.deadline
+
+    def _begin(self, end: float) -> None:
+        sizes = [part.products for part in self.parts]
+        for position, part in enumerate(self.parts):
+            now = time.time()
+            share = max(end - now, 0.0) * sizes[position] / sum(sizes[position:]) * (not self.is_stopped)
+            resources = Resources(part)
+            prices, point = price(resources, now + 0.6 * share)
+            if not part.is_closed:
+                negotiate(resources, prices, point, min(now + 1.5 * share, self.deadline))
+            self._tell(at_once=part is self.parts[-1])
+
+    def _prove_all(self) -> None:
+        """Without a plan even a large part is worth it, since its relaxation may show that there is none."""
+        waiting = [part for part in self.starts if self.is_small or not part.has_plan]
+        while waiting and self._goes_on():
+            part, left = waiting.pop(0), self.deadline - time.time()
+            self._prove(part, left / (len(waiting) + 1))
+        self._improve()
+
+    def _prove(self, part: Part, seconds: float) -> None:
+        started, offered = time.time(), part.merit
+        linear = replace(part.linear, rows=stacked(part.linear.rows, part.cuts))
+        start, gap = self.starts[part]
+
+        def goes_on(bound: float) -> bool:
+            part.bound = max(part.bound, bound)
+            is_patient = self.wants_proof and time.time() < started + UNDISTURBED_SECONDS
+            return self._goes_on() and (is_patient or not part.is_closed) and (self.is_small or not part.has_plan)
+
+        def offer() -> Array | None:
+            nonlocal offered
+            if not part.has_plan or part.merit == offered or time.time() < started + UNDISTURBED_SECONDS:
+                return None
+            offered = part.merit
+            return part.point
+
+        outcome = Sparse(linear, gap, self.solver_options).solve(seconds, start, Listener(goes_on, part.offer, offer))
+        part.programs, part.nodes = part.programs + 1, part.nodes + (outcome.nodes or 0)
+        part.is_infeasible = outcome.termination == "infeasible" and not part.has_plan
+        part.is_unbounded = outcome.termination == "unbounded"
+        if outcome.point is not None:
+            # The solver's own point may lean on its tolerances, so the quantities are solved for once more.
+            settled = part.settle(outcome.point, 1.0)
+            part.offer(outcome.point if settled is None else settled, wins_ties=True)
+        part.bound = max(part.bound, -np.inf if outcome.bound is None else outcome.bound)
+
+    def _improve(self) -> None:
+        """Each step goes to the part with the most gap for the time that it has had. One without a plan is first."""
+        while self._goes_on():
+            waiting = [part for part in self.parts if not part.is_closed and part not in self.busy]
+            if not waiting:
+                return
+            part = min(
+                waiting, key=lambda own: (own.has_plan, (self.spent[own] + 0.1) / min(own.merit - own.bound, 1e300))
+            )
+            started = time.time()
+            self.busy.add(part)
+            with np.errstate(all="ignore"):
+                self.searches[part].step(self.deadline, lambda: self._goes_on() and not part.is_closed)  # noqa: B023
+            self.busy.discard(part)
+            self.spent[part] += time.time() - started
