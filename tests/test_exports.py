@@ -95,7 +95,17 @@ def test_a_mapping_can_add_a_unit(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "header", ["Cycle time", "Cycle time (days)", "Capacity", "Scrap qty", "Weekly run time (min)"]
+    "header",
+    [
+        "Cycle time",
+        "Cycle time (days)",
+        "Capacity",
+        "Scrap qty",
+        "Setup scrap",
+        "OEE Target",
+        "Run time per batch (min)",
+        "Weekly run time (min)",
+    ],
 )
 def test_a_header_that_says_too_little_is_not_read(tmp_path, header):
     parameters = {key: values[0] for key, values in EXPECTED.items()}
@@ -108,6 +118,7 @@ def test_a_header_that_says_too_little_is_not_read(tmp_path, header):
         A + "A Total,12000,150,2.4\n" + B + "B Total,6000,200,1.5\nGrand Total,18000,350,3.9\n",
         "Crates,18000,350,3.9\n" + A + B + "Total,18000,350,3.9\n",
         A + B + "All products,18000,175,1.95\nMin,6000,150,1.5\nMax,12000,200,2.4\n",
+        "Crates (1),12000,150,2.4\n" + A + "Lids (1),6000,200,1.5\n" + B,
         A + "C,0,,n/a\nD,-,1,1\nE,,1,1\n" + B,
         A + B + "\nRates from the time study, by the plant\n",
     ],
@@ -212,6 +223,18 @@ def test_a_workbook_with_bands_hidden_rows_and_other_sheets(tmp_path):
     problem = formulations.load(tmp_path / "plant.xlsx", **PLANT)
     assert_is_the_plant(problem)
     assert all(words in " ".join(problem.notes) for words in ("row 4 (B)", "like any other: Yield", "not read: Old"))
+
+
+@pytest.mark.parametrize(
+    ("header", "shown"), [("Demand", '#,##0,"k"'), ("Demand (000)", "#,##0,"), ("Demand", "#,##0")]
+)
+def test_a_number_that_only_shows_in_thousands(tmp_path, header, shown):
+    book = openpyxl.Workbook()
+    book.active.append([header, "Setup cost", "Holding cost"])
+    book.active.append([12000, 1, 1])
+    book.active["A2"].number_format = shown
+    book.save(tmp_path / "plant.xlsx")
+    assert formulations.load(tmp_path / "plant.xlsx", model="classic").products.demand_rate["P1"] == 12000
 
 
 @pytest.mark.parametrize(("suffix", "words"), [("xls", "is read as 5%, not 0.05%"), ("ods", "row 6 (B)")])

@@ -36,9 +36,13 @@ UNLIMITED = {"inf", "+inf", "infinity", "unlimited", "∞"}
 
 
 class Formatted(float):
-    """A workbook's number as it shows: with a `unit` such as % or min, or as `text` with leading zeros."""
+    """A workbook's number as it shows: with a `unit` such as % or min, or as `text` with leading zeros.
+
+    One that only shows in thousands `is_in_full` all the same, whatever its header says.
+    """
 
     unit = text = ""
+    is_in_full = False
 
     def __str__(self) -> str:
         return self.text or f"{self:.15g}"
@@ -264,7 +268,8 @@ class CellReader:
         else:
             number, unit = float(cell), cell.unit if isinstance(cell, Formatted) else ""
         try:
-            return number * self.factor(unit)
+            is_in_full = isinstance(cell, Formatted) and cell.is_in_full and self.expected is not None
+            return number * self.factor(unit) / (max(parse_unit(self.header_unit).scale, 1) if is_in_full else 1)
         except ValueError as error:
             raise ValueError(f"is refused: {error}") from None
 

@@ -20,6 +20,7 @@ MAPPED, CERTAIN, USUAL, LAST_RESORT = -1, 0, 1, 2
 BRACKETS = re.compile(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
 WORD = re.compile(r"[^\W_]+")
 PER = re.compile(r"/|_?per[\W_]")
+PER_LOT = re.compile(r"\b(setup|changeover|run|lot|batch|order|cycle)\b", re.IGNORECASE)
 ADJECTIVE = re.compile(rf"\b({'|'.join(ADJECTIVES)})\b", re.IGNORECASE)
 FILLER = re.compile(rf"\b({FILLERS})\b(?<!% of)\.?", re.IGNORECASE)
 # The time that a figure was taken over. Beside `monthly` or `per week` it is not the figure's unit.
@@ -152,6 +153,10 @@ class Phrases:
         ):
             return None
         rank = max(found.rank, rank, CERTAIN if before.strip() in ("", "%") and rest == after else USUAL)
+        # `Setup scrap` and `Run time per batch` are something else than scrap and the time per piece.
+        is_per_lot = rank > CERTAIN and not found.name.startswith("setup") and PER_LOT.search(unit)
+        if is_per_lot or PER_LOT.search(lead):
+            return None
         fitted = self._fitted(replace(found, rank=rank), phrase, unit, per, cell_unit)
         # An ending that fits no such parameter makes it another column, as in `demand_rate_min`.
         is_meant = rank == CERTAIN and (not parse_unit(rest).fault(field.unit) or re.match(r"[%/]|per\b", rest))

@@ -23,7 +23,8 @@ NAME_HEADERS, DESCRIPTIONS, UNIT_HEADERS, FORECAST_PERIODS, FORECAST_QUANTITIES 
         sku code, sku number, sku no, sku name, material number, material no, material code, material id, matnr,
         internal reference, default code, stock code, part id, part code, part name, product number, product no,
         article number, article no, artikel, artikelnummer, artikelnr, materialnummer, produkt, display name,
-        row labels, material description, item description, product description, part description, maktx""",
+        row labels, product internal reference,
+        material description, item description, product description, part description, maktx""",
     descriptions="""description, material description, item description, product description, part description,
         sku description, desc, maktx, bezeichnung, materialkurztext, product name, item name, part name, sku name,
         display name, name""",
@@ -60,7 +61,8 @@ USUAL_HEADERS = _listed(
         jahresbedarf (/year), jahresverbrauch (/year), monatsbedarf (/month), wochenbedarf (/week)""",
     production_rate="""prod, production capacity, production speed, line speed, line rate, machine speed, run speed,
         capacity, output, rate, speed, leistung, produktionsrate""",
-    setup_cost="""cost per setup, cost per order, cost per changeover, cost per run, fixed order cost, reorder cost,
+    setup_cost="""cost per setup, cost per order, cost per changeover, cost per run, cost per batch, fixed order cost,
+        reorder cost,
         co cost, losfx, lot size independent costs, rüstkosten, bestellkosten, losfixe kosten""",
     setup_time="""co time, setup duration, changeover duration, make ready time, hours per setup (h),
         minutes per setup (min), time start (min), time before prod (min), rüstzeit""",
@@ -95,7 +97,8 @@ USUAL_HEADERS = _listed(
     demand_sd="""demand std, demand stdev, demand std dev, demand standard deviation, demand deviation, demand sigma,
         sd demand, sd of demand, std dev demand, std dev of demand, stdev demand, stdev of demand, sigma demand,
         standard deviation of demand""",
-    service_level="cycle service level, csl, lgrad (%), servicegrad",
+    service_level="cycle service level, target service level, service level target, csl, lgrad (%), servicegrad",
+    fill_rate="target fill rate, fill rate target",
     price_breaks="quantity breaks, price tiers, price scale, quantity discounts, staffelpreise",
     discount="discount type, discount scheme",
     rework_share="reworkable, reworkable share, share reworked, rework fraction",
@@ -134,7 +137,7 @@ DOUBTFUL = _listed(
     pieces_per_cycle="capacity, batch_size",
 )
 # Words beside a parameter's that leave its meaning as it is.
-FILLERS = r"sum of|avg|average|mean|expected|planned|est|estimated|standard|nominal|target|of|the"
+FILLERS = r"sum of|avg|average|mean|expected|planned|est|estimated|standard|nominal|of|the"
 # Words in a band or a title that stand for all parameters with these powers of (money, unit, time).
 KINDS = {r"quantit(y|ies)|volumes?|qty": {(0, 1, 0), (0, 1, -1)}, r"times?|durations?": {(0, 0, 1)}}
 GROUP_WORDS = r"costs?|quantit(?:y|ies)|volumes?|rates?|times?|durations?|figures|values|data|all"
@@ -184,7 +187,7 @@ ADDED = (
     ("rework_share", "rework_rate", "rework_cost", "rework_time", "rework"),
 )
 # Of those, the ones that change no plan unless one of these others is given.
-NEEDS = {"lead_time": ("demand_sd",), "stock_on_hand": (), "demand_sd": ("service_level", "fill_rate")}
+NEEDS = {"stock_on_hand": (), **dict.fromkeys(("lead_time", "demand_sd"), ("service_level", "fill_rate"))}
 # And the ones that mean nothing without another.
 COMPANIONS = {
     **{"service_level": "demand_sd", "fill_rate": "demand_sd", "discount": "price_breaks"},

@@ -32,10 +32,13 @@ def _formatted(value: float, number_format: str) -> float:
     is_percentage = "%" in digits
     unit = "%" * is_percentage + "".join(text for found in SHOWN.findall(positive) for text in found).strip()
     is_padded = isinstance(value, int) and re.fullmatch("00+", digits)
-    if not (unit or is_padded):
+    if is_in_full := bool(re.search(r"[0#],+(?![0#?,])", digits)):  # each comma at the end hides three digits
+        unit = re.sub(r"(?i)(?<![a-z])(k|m|mm|mn|mio|bn|t(sd)?|thousands?|millions?)(?![a-z])\.?", "", unit).strip()
+    if not (unit or is_padded or is_in_full):
         return value
     shown = Formatted(100 * value if is_percentage else value)
     shown.unit, shown.text = unit, f"{value:0{len(digits)}d}" if is_padded else ""
+    shown.is_in_full = is_in_full
     return shown
 
 

@@ -35,6 +35,8 @@ def _is_note(label: str, cells: Sequence[Any], needs_numbers: bool, is_last: boo
     is_marked = bool(NOTES.match(label)) and not TOTALS.fullmatch(label)
     if not values:
         return needs_numbers or (is_marked and (" " in label or label.endswith(":")))
+    if label.endswith(":") and not any(map(is_number, values)):
+        return True
     if not needs_numbers or 2 * len(values) > len(cells) or any(isinstance(cell, Unreadable) for cell in values):
         return False
     if any(map(is_number, values)):

@@ -21,6 +21,7 @@ WORDS = "|".join(vocabulary.TOTAL_WORDS)
 HINT = re.compile(rf"\b({WORDS})\b|^({vocabulary.ALL_PRODUCTS}|{vocabulary.STATISTICS}|[*Σ]+)$", re.IGNORECASE)
 ANY_HINT = re.compile(rf"{WORDS}|all|min|max|count|median|[*σ]")
 ENDS_IN_TOTAL = re.compile(r"\b(sub)?totals?\W*$", re.IGNORECASE)
+COUNT = re.compile(r" \((\d{1,6})\)$")
 # In a table of few rows, each is tested for being the sum of its neighbours.
 FEW_ROWS, MOST_SUSPECTS, LONGEST_GROUP = 300, 20_000, 5000
 ROUNDED, EXACT = 0.005, 1e-6
@@ -43,6 +44,10 @@ class _Totals:
         self.named = filled(self.names[0].cells) if self.names else np.zeros(table.count, dtype=bool)
         self.found = np.zeros(table.count, dtype=bool)
         self.hinted: dict[int, str] = {}
+        # A group's heading may state how many rows it has, as in `Crates (2)`.
+        labels = enumerate((self.names or table.columns)[0].cells)
+        ends = ((at, COUNT.search(cell)) for at, cell in labels if type(cell) is str and cell[-1:] == ")")
+        self.counts = {at: int(end[1]) for at, end in ends if end}
 
         @cache
         def numbers(column: Column) -> Array:
@@ -89,6 +94,8 @@ class _Totals:
 
     def _is_total(self, at: int, found: Sum, grand_total: bool) -> bool:
         is_unnamed = self.named.any() and not self.named[at]
+        if at in self.counts and found.products == self.counts[at] and not found.is_below:
+            return found.exact_columns > 0
         if at in self.hinted:
             return bool(found.products > 1 or found.exact_columns or is_unnamed)
         if is_unnamed:
@@ -105,7 +112,7 @@ class _Totals:
         count, grand_total = self.table.count, bool(self.found[-1] and self.found.sum() == 1)
         unnamed = np.flatnonzero(~self.named).tolist() if self.named.any() else []
         others = range(count) if count <= FEW_ROWS else [] if self.names else [count - 1]
-        for at in list(dict.fromkeys([*self.hinted, *unnamed, *others]))[:MOST_SUSPECTS]:
+        for at in list(dict.fromkeys([*self.hinted, *unnamed, *self.counts, *others]))[:MOST_SUSPECTS]:
             self.found[at] = self.found[at] or any(self._is_total(at, own, grand_total) for own in self._sums(at))
 
 
