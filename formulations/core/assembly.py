@@ -46,7 +46,7 @@ def assemble(
     limits = read_limits(model, names, own, shared, constraints, found, periods)
     fixed = read_fixed(model, names, fix, found, periods)
     data, wrong_values = complete(model, variant, names, given, decided, locate, unreadable)
-    data.periods = periods
+    data.period_labels = periods
     found += wrong_values
     for limit in limits:
         everywhere = limit.per_product or limit.aggregates

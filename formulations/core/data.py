@@ -18,7 +18,7 @@ class Data:
 
     A plant-wide parameter is repeated for each product. Where a defect fraction is random, its
     column holds the mean, and the column `defect_distribution` holds the distributions. The user's `own`
-    columns are kept apart, so that their names cannot clash with those that a model derives. `periods` label
+    columns are kept apart, so that their names cannot clash with those that a model derives. `period_labels` name
     the second axis of the columns that vary by period.
     """
 
@@ -28,9 +28,9 @@ class Data:
         count: int,
         variant: str,
         own: Mapping[str, Array] | None = None,
-        periods: Sequence[str | int] = (),
+        period_labels: Sequence[str | int] = (),
     ) -> None:
-        self.periods = periods
+        self.period_labels = period_labels
         self.own = own or {}
         self.count = count
         self.variant = variant
@@ -53,13 +53,17 @@ class Data:
         return self.own[name] if name in self.own else self.columns[name]
 
     def with_columns(self, columns: Columns) -> Data:
-        return Data({**self.columns, **columns}, self.count, self.variant, self.own, self.periods) if columns else self
+        return (
+            Data({**self.columns, **columns}, self.count, self.variant, self.own, self.period_labels)
+            if columns
+            else self
+        )
 
     def take(self, products: Array | slice) -> Data:
         """The table of some products only."""
         count = len(range(self.count)[products]) if isinstance(products, slice) else len(products)
         columns, own = ({name: cells[products] for name, cells in table.items()} for table in (self.columns, self.own))
-        return Data(columns, count, self.variant, own, self.periods)
+        return Data(columns, count, self.variant, own, self.period_labels)
 
     def with_axes(self, extra: int) -> Data:
         """Columns with trailing axes, so that they broadcast against a grid of candidates."""
@@ -80,7 +84,7 @@ class Data:
             return first
         columns = {name: np.concatenate([table.columns[name] for table in tables]) for name in first.columns}
         own = {name: np.concatenate([table.own[name] for table in tables]) for name in first.own}
-        return Data(columns, sum(table.count for table in tables), first.variant, own, first.periods)
+        return Data(columns, sum(table.count for table in tables), first.variant, own, first.period_labels)
 
 
 class NumberedNames(Sequence[str]):

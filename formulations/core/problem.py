@@ -50,7 +50,7 @@ class Problem:
 
     @property
     def periods(self) -> Sequence[str | int]:
-        return self.data.periods
+        return self.data.period_labels
 
     @property
     def time_unit(self) -> str | None:
@@ -108,7 +108,7 @@ class Problem:
         data, faults = complete(model, self.variant, self.names, used, self.decided)
         if faults:
             raise InputError(faults)
-        data.periods = self.periods
+        data.period_labels = self.periods
         return replace(self, model=for_machines(model, data), given=used, data=data)
 
     def with_sources(self, files: Sequence[Path]) -> Problem:
@@ -116,7 +116,7 @@ class Problem:
 
     def with_variant(self, variant: str) -> Problem:
         data = self.data
-        return replace(self, data=Data(data.columns, data.count, variant, data.own, data.periods))
+        return replace(self, data=Data(data.columns, data.count, variant, data.own, data.period_labels))
 
     def __repr__(self) -> str:
         return f"<Problem {self.model.name} ({self.variant}), {len(self.names)} product(s)>"

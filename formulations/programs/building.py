@@ -110,7 +110,7 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     """Build everything but the objective, which is the expression `block.total`."""
     built = Built(block, recipe)
     block.products = pyo.Set(initialize=list(recipe.names), dimen=1)
-    periods = recipe.tables.data.periods
+    periods = recipe.tables.data.period_labels
     if recipe.model.periods:
         block.periods = pyo.Set(initialize=list(periods), dimen=1)
         built.public_names.add("periods")
@@ -255,7 +255,7 @@ def _limit_lots(built: Built) -> None:
 
 
 def _fix_by_period(built: Built, name: str, column: Array) -> None:
-    names, periods = built.recipe.names, built.recipe.tables.data.periods
+    names, periods = built.recipe.names, built.recipe.tables.data.period_labels
     for t, j in np.argwhere(~np.isnan(column.T)).tolist():
         body = built.lookup(name, names[j], periods[t]) - column[j, t].item()
         built.add_row(in_period(f"fix.{name}", periods[t]), names[j], body, "==")

@@ -47,7 +47,7 @@ class Starts:
             products = [positions.get(index[0] if type(index) is tuple else index, 0) for index in indices]
             second = [index[1] if type(index) is tuple else index for index in indices] if given.ndim > 1 else None
             if second and self.recipe.model.periods:
-                periods = {label: position for position, label in enumerate(self.recipe.tables.data.periods)}
+                periods = {label: position for position, label in enumerate(self.recipe.tables.data.period_labels)}
                 second = [periods[label] for label in second]
             numbers[:] = table[:, products] if second is None else table[:, products, second]
         elif given is not None:

@@ -85,7 +85,7 @@ class Merger:
             return np.array(self.case.data.columns[name])
         quantity = self.case.problem.model.quantities.get(name)
         if quantity and quantity.by_period:
-            return np.full((len(self.first), len(self.case.data.periods)), np.nan)
+            return np.full((len(self.first), len(self.case.data.period_labels)), np.nan)
         return np.full(len(self.first), 0.0 if name == SURPLUS.name else np.nan)
 
     def _failure(self, products: Array, part: _Part) -> Failure:

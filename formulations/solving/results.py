@@ -107,7 +107,7 @@ def _warnings(found: Found, solved: Solved | None) -> list[str]:
 
 def _rows_by_period(solved: Solved) -> list[dict[str, Any]]:
     """A row per product and period, in period order."""
-    names, periods = [solved.names[j] for j in solved.positions.tolist()], solved.data.periods
+    names, periods = [solved.names[j] for j in solved.positions.tolist()], solved.data.period_labels
     columns: dict[str, Any] = {"product": names * len(periods), "period": [label for label in periods for _ in names]}
     for name, quantity in solved.model.quantities.items():
         if quantity.by_period:

@@ -82,7 +82,10 @@ def describe(p: Data, plan: Columns, names: Sequence[str]) -> Extras:
     runs, (machine, machine_names) = plan["runs"].sum(axis=1), machines(p)
     per_run = np.where(runs > 0, runs, np.inf)
     columns = {name: plan[name].sum(axis=1) / per_run for name in ("lot_size", "run_time")}
-    columns |= {"cycle_time": np.where(runs > 0, len(p.periods) * p.period_length / per_run, np.nan), "runs": runs}
+    columns |= {
+        "cycle_time": np.where(runs > 0, len(p.period_labels) * p.period_length / per_run, np.nan),
+        "runs": runs,
+    }
     running, setting_up, overtime = _machine_times(p, plan)
     load, available, is_named = running + setting_up, p.available_time[0], p.machine[0] is not None
     if not (load.any() or is_named):
@@ -94,7 +97,7 @@ def describe(p: Data, plan: Columns, names: Sequence[str]) -> Extras:
             **{"available_time": available[t], "overtime": overtime[i, t], "max_overtime": p.max_overtime[0, t]},
         }
         for i, name in enumerate(machine_names)
-        for t, period in enumerate(p.periods)
+        for t, period in enumerate(p.period_labels)
     ]
     shares = load.sum(axis=1) / available.sum()
     totals = [
@@ -108,6 +111,6 @@ def describe(p: Data, plan: Columns, names: Sequence[str]) -> Extras:
 def advise(p: Data, plan: Columns) -> list[tuple[int | None, str]]:
     is_empty = (plan["runs"] > 0.5) & (plan["lot_size"] <= 0)
     return [
-        (j, f"the setup in period {p.periods[is_empty[j].argmax()]} makes nothing; a min_lot would rule that out.")
+        (j, f"the setup in period {p.period_labels[is_empty[j].argmax()]} makes nothing; a min_lot rules that out.")
         for j in np.flatnonzero(is_empty.any(axis=1)).tolist()
     ]

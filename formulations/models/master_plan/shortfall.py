@@ -17,8 +17,8 @@ def obstacles(p: Data) -> list[tuple[int, str]]:
     return [
         (
             j,
-            f"period {p.periods[t]} is the first that cannot be met: {due[j, t]:.6g} units must be started by then, "
-            f"but one run per period within max_lot gives {most[j, t]:.6g}",
+            f"period {p.period_labels[t]} is the first that cannot be met: {due[j, t]:.6g} units must be "
+            f"started by then, but one run per period within max_lot gives {most[j, t]:.6g}",
         )
         for j in np.flatnonzero(short.any(axis=1)).tolist()
         for t in [short[j].argmax()]

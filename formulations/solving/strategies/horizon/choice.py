@@ -85,7 +85,7 @@ def _overloads(case: Case, clock: Clock) -> list[Failure]:
 
 def _overload_text(case: Case, p: Data, quick: Shortfall | None, clock: Clock) -> str:
     """Empty if the machine is not proven to be overloaded."""
-    periods, last = case.problem.model.periods, quick.period if quick else len(p.periods) - 1
+    periods, last = case.problem.model.periods, quick.period if quick else len(p.period_labels) - 1
     assert periods
     [call] = isolated(lambda _, seconds: first_shortfall(periods, p, last, seconds), [None], clock)
     if call.value:
@@ -102,7 +102,7 @@ def _explained(solve_parts: SolveParts, found: Found, failure: Failure, clock: C
         for _, p in _machines(case, failure.products):
             if cause := _overload_text(case, p, None, Clock.start(max(clock.left() / 2, 1e-3))):
                 return Failure(failure.products, "infeasible", cause)
-    is_small = case.data.count * len(case.data.periods) <= MOST_LOTS_TO_EXPLAIN
+    is_small = case.data.count * len(case.data.period_labels) <= MOST_LOTS_TO_EXPLAIN
     if failure.status == "infeasible" and found.strategy == FIX_AND_OPTIMISE and is_small:
         conflicts = [own for own in solve_parts([case], clock)[0].failures if own.conflict]
         return replace(conflicts[0], products=failure.products) if conflicts else failure
