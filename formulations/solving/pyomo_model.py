@@ -32,6 +32,9 @@ class _Recorder:
     def must_stop(self) -> bool:
         return False
 
+    def rule_out(self, cause: str, is_proof: bool) -> None:
+        raise InputError(f"there is no program to build: {cause}")
+
     def relax(self, formulation: Formulation, columns: Columns) -> None:
         return None
 

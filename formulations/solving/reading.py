@@ -70,9 +70,12 @@ def read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evaluat
         answers.columns["surplus"] = table(evaluate, [surplus.get(j, 0.0) for j in block.products], shape)
     answers.columns |= {name: per_product(name) for name in built.decided}
     answers.terms = {name: per_product(name) for name in model.terms}
-    answers.values = {value.name: single(block.component(value.name)) for value in model.outputs.values}
+    answers.values = {
+        name: single(own) for name, own in built.per_machine([own.name for own in model.outputs.values]).items()
+    }
     answers.details = {
-        name: table(evaluate, list(block.component(name).values()), shape) for name in model.outputs.details
+        name: table(evaluate, list(own.values()), shape)
+        for name, own in built.per_machine(model.outputs.details).items()
     }
     answers.extra_terms = {name: model.direction * single(cost) for name, cost in block.extra_costs.items()}
     if scaled.changes.rewrote:

@@ -14,9 +14,9 @@ from formulations.core.model import (
     Quantity,
     Simulation,
 )
-from formulations.core.parameters import POSITIVE_OR_UNLIMITED, Parameter
+from formulations.core.parameters import CHANGEOVERS, POSITIVE_OR_UNLIMITED, Parameter
 from formulations.models import reorder_point
-from formulations.models.lot_schedule import bound, cycle, programs, search
+from formulations.models.lot_schedule import bound, cycle, programs, search, setups
 from formulations.models.scrap_capacity import plant
 
 MODEL = Model(
@@ -25,6 +25,7 @@ MODEL = Model(
     source="Beyond the papers",
     own_parameters=(
         *plant.PRODUCT_PARAMETERS,
+        CHANGEOVERS,
         Parameter("backorder_cost", "", "Not used: this model plans no shortages", "money/unit/time",
                   default=math.inf, allowed=POSITIVE_OR_UNLIMITED, absent="none", decidable=False),
         Parameter("cycle_setup_cost", "", "Not used: there is no common cycle", "money",
@@ -37,18 +38,23 @@ MODEL = Model(
             Quantity("runs", "Runs per repeat; lot_size, run_time and cycle_time are their means", "", whole=True),
         ),
         values=(Quantity("repeat_length", "Time until the schedule repeats", "time"), plant.UTILISATION),
-        constraints={"capacity": "Runs and setups fit the machine's time"},
+        constraints={
+            "capacity": "Runs and setups fit the machine's time",
+            "lot_at_least": "The mean lot, like each, is min_lot or more",
+            "lot_at_most": "The mean lot, like each, is max_lot or less",
+        },
         decisions=(("cycle_time", "lot_size", "run_time"), ("runs",), ("repeat_length",)),
         details=cycle.DETAILS,
         describe=cycle.describe,
     ),
     assumptions=(
         *plant.ASSUMPTIONS,
+        bound.LARGEST_LOTS_FIT,
         Assumption(
-            "lots_vary", lambda p: (p.lot_multiple, 0.0),
-            lambda p: "lot-schedule cannot keep lots of varying size to a lot_multiple; leave it out, or use "
-            "scrap-capacity",
-            consequence="input",
+            "no_packs", lambda p: (p.lot_multiple, 0.0),
+            lambda p: "The repeat is planned and costed without packs. lot_multiple rounds the lots of the dated work "
+            "list, which needs a start.",
+            consequence="warning", plant_wide=True,
         ),
         Assumption(
             "no_shortages", lambda p: (np.isfinite(p.backorder_cost), 0.0),
@@ -62,6 +68,8 @@ MODEL = Model(
         ),
     ),
     shares_machine=True,
+    lots_vary=True,
+    prepare=setups.prepare,
     formulations=(programs.SEARCH, programs.SEQUENCE, programs.POWER_OF_TWO),
     closed_form=ClosedForm(bound.best, bound.evaluate, bound.best, "lower bound from independent cycles"),
     simulation=Simulation(cycle.simulate, cycle.simulate_lot),

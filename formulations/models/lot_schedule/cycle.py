@@ -38,6 +38,13 @@ class Timetable:
         order = np.argsort(self.product, kind="stable")
         return order[np.cumsum(runs) - runs + np.minimum(turns, runs - 1)], turns < runs
 
+    def setups(self, p: Data) -> Array:
+        """The time and the cost of each run's setup, looked up by the product before. The last precedes the first."""
+        own = np.array([p.setup_time[self.product], p.setup_cost[self.product]])
+        pairs = zip(p.product_name[np.roll(self.product, 1)], p.changeovers[self.product], strict=True)
+        listed = np.array([(entries or {}).get(before, (np.nan, np.nan)) for before, entries in pairs]).T
+        return np.where(np.isnan(listed), own, listed)
+
     def opening_stock(self, p: Data) -> Array:
         first = self.by_turn(p.count)[0][0]
         return self.stock[first] + p.demand_rate * self.run_start[first]
@@ -73,7 +80,7 @@ def _replay(p: Data, table: Timetable, defects: Array, starts: Array, ends: Arra
     return Cycle(
         length=good.time,
         amounts={
-            "setup": p.setup_cost * runs,
+            "setup": np.bincount(table.product, table.setups(p)[1], p.count),
             "holding": p.holding_cost * (good.area + scrap.area),
             "production": p.unit_cost * made,
             "disposal": p.disposal_cost * defects * made,
@@ -92,11 +99,14 @@ def simulate(p: Data, plan: Columns) -> Cycle:
     def as_units(times: Array) -> Array:
         return np.bincount(table.product, np.maximum(times, 0.0), p.count) * p.demand_rate
 
+    lots = p.production_rate[table.product] * (table.run_end - table.run_start)
+    outside = np.maximum(p.min_lot[table.product] - lots, lots - p.max_lot[table.product])
     cycle.faults = {
+        "a lot is outside min_lot and max_lot": np.bincount(table.product, np.maximum(outside, 0.0), p.count),
         "a run overlaps the next setup": as_units(
             table.run_end - np.append(table.setup_start[1:], table.length + table.setup_start[0])
         ),
-        "a setup is cut short": as_units(p.setup_time[table.product] - (table.run_start - table.setup_start)),
+        "a setup is cut short": as_units(table.setups(p)[0] - (table.run_start - table.setup_start)),
         "a run ends before it starts": as_units(table.run_start - table.run_end),
         "stock runs out": np.minimum(good.lowest, 0.0),
         "stock does not return to its opening level": good.level - table.opening_stock(p),

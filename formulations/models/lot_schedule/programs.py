@@ -1,5 +1,6 @@
 """Programs for the lot schedule: the times of a given sequence, power-of-two multiples, and a relaxation."""
 
+import math
 from typing import Any
 
 import pyomo.environ as pyo
@@ -24,23 +25,46 @@ def sequence(m: pyo.Block) -> None:
     m.start, m.cover, m.lead = (pyo.Var(m.places, domain=pyo.NonNegativeReals) for _ in range(3))
     m.start[0].fix(0)  # `start` is that of the setup; the run follows it at once
     for slot, j in product.items():
-        if len(m.slots[j]) == 1 or not m.holding_is_charged[j]:
+        if len(m.slots[j]) == 1 or not (m.holding_is_charged[j] or m.min_lot[j] > 0 or m.max_lot[j] < math.inf):
             m.lead[slot].fix(0)
+    # The last run of a repeat precedes the first.
+    setups = {slot: changeover(m, product[(slot - 1) % len(product)], j) for slot, j in product.items()}
+
+    @m.Expression(m.places, doc="When a run starts")
+    def run_start(m: pyo.Block, slot: int) -> Any:
+        return m.start[slot] + setups[slot][0]
 
     @m.Expression(m.places, doc="When a run ends")
     def run_end(m: pyo.Block, slot: int) -> Any:
-        return m.start[slot] + m.setup_time[product[slot]] + load(m, product[slot]) * m.cover[slot]
+        return m.run_start[slot] + load(m, product[slot]) * m.cover[slot]
 
     @m.Constraint(m.places, doc="A run covers demand until its product's next run is needed")
     def stock_lasts(m: pyo.Block, slot: int) -> Any:
         own = m.slots[product[slot]]
         following = own[(own.index(slot) + 1) % len(own)]
-        needed = m.start[following] + m.lead[following] + (m.repeat_length if following <= slot else 0)
-        return m.start[slot] + m.lead[slot] + m.cover[slot] == needed
+        needed = m.run_start[following] + m.lead[following] + (m.repeat_length if following <= slot else 0)
+        return m.run_start[slot] + m.lead[slot] + m.cover[slot] == needed
 
     @m.Constraint(m.places, doc="A run ends before the next setup starts")
     def one_at_a_time(m: pyo.Block, slot: int) -> Any:
         return m.run_end[slot] <= (m.start[slot + 1] if slot + 1 in m.places else m.repeat_length)
+
+    @m.Constraint([slot for slot, j in product.items() if m.min_lot[j] > 0], doc="Each lot is min_lot or more")
+    def run_at_least(m: pyo.Block, slot: int) -> Any:
+        return started(m, product[slot]) * m.cover[slot] >= m.min_lot[product[slot]]
+
+    @m.Constraint([slot for slot, j in product.items() if m.max_lot[j] < math.inf], doc="And max_lot or less")
+    def run_at_most(m: pyo.Block, slot: int) -> Any:
+        return started(m, product[slot]) * m.cover[slot] <= m.max_lot[product[slot]]
+
+    @m.Constraint(m.places, doc="Stock that costs nothing would otherwise be made ever earlier")
+    def lead_within_repeat(m: pyo.Block, slot: int) -> Any:
+        is_bounded = m.lead[slot].fixed or m.holding_is_charged[product[slot]]
+        return pyo.Constraint.Skip if is_bounded else m.lead[slot] <= m.repeat_length
+
+    @m.Expression(m.products, doc="Cost of the setups")
+    def setup(m: pyo.Block, j: str) -> Any:
+        return sum(setups[slot][1] for slot in m.slots[j]) / m.repeat_length
 
     @m.Expression(m.products, doc="Runs per repeat")
     def runs(m: pyo.Block, j: str) -> Any:
@@ -65,10 +89,21 @@ def sequence(m: pyo.Block) -> None:
     timetable(
         m,
         [
-            (j, 1, m.start[slot], m.start[slot] + m.setup_time[j], m.run_end[slot], m.demand_rate[j] * m.lead[slot])
+            (j, 1, m.start[slot], m.run_start[slot], m.run_end[slot], m.demand_rate[j] * m.lead[slot])
             for slot, j in sorted(product.items())
         ],
     )
+
+
+def changeover(m: pyo.Block, before: str, j: str) -> tuple[Any, Any]:
+    """The time and the cost of a setup. What is not listed takes the values of the product that comes next."""
+    time, cost = (m.changeovers[j] or {}).get(before, (math.nan, math.nan))
+    return m.setup_time[j] if math.isnan(time) else time, m.setup_cost[j] if math.isnan(cost) else cost
+
+
+def started(m: pyo.Block, j: str) -> Any:
+    """Units started per unit of time."""
+    return m.demand_rate[j] / (1 - m.defect_fraction[j])
 
 
 def holding_slope(m: pyo.Block, j: str) -> Any:
@@ -81,28 +116,33 @@ def mean_lots(m: pyo.Block) -> None:
     """What follows from a product's mean cycle."""
     m.utilisation = pyo.Expression(expr=sum(load(m, j) for j in m.products))
 
-    def started(j: str) -> Any:
-        return m.demand_rate[j] / (1 - m.defect_fraction[j])
-
     @m.Expression(m.products, doc="Mean units started per run")
     def lot_size(m: pyo.Block, j: str) -> Any:
-        return started(j) * m.cycle_time[j]
+        return started(m, j) * m.cycle_time[j]
 
     @m.Expression(m.products, doc="Mean length of a run")
     def run_time(m: pyo.Block, j: str) -> Any:
         return load(m, j) * m.cycle_time[j]
 
-    @m.Expression(m.products, doc="Cost of the setups")
-    def setup(m: pyo.Block, j: str) -> Any:
-        return m.setup_cost[j] / m.cycle_time[j]
-
     @m.Expression(m.products, doc="Cost of the units made")
     def production(m: pyo.Block, j: str) -> Any:
-        return m.unit_cost[j] * started(j)
+        return m.unit_cost[j] * started(m, j)
 
     @m.Expression(m.products, doc="Cost of the units scrapped")
     def disposal(m: pyo.Block, j: str) -> Any:
-        return m.disposal_cost[j] * m.defect_fraction[j] * started(j)
+        return m.disposal_cost[j] * m.defect_fraction[j] * started(m, j)
+
+
+def mean_lot_limits(m: pyo.Block) -> None:
+    """The limits on each lot hold for their mean too."""
+
+    @m.Constraint([j for j in m.products if m.min_lot[j] > 0], doc="The mean lot is min_lot or more")
+    def lot_at_least(m: pyo.Block, j: str) -> Any:
+        return m.lot_size[j] >= m.min_lot[j]
+
+    @m.Constraint([j for j in m.products if m.max_lot[j] < math.inf], doc="And max_lot or less")
+    def lot_at_most(m: pyo.Block, j: str) -> Any:
+        return m.lot_size[j] <= m.max_lot[j]
 
 
 def timetable(m: pyo.Block, rows: list[tuple[Any, ...]]) -> None:
@@ -190,7 +230,12 @@ def power_of_two(m: pyo.Block) -> None:
     def holding(m: pyo.Block, j: str) -> Any:
         return holding_slope(m, j) * m.cycle_time[j]
 
+    @m.Expression(m.products, doc="Cost of the setups")
+    def setup(m: pyo.Block, j: str) -> Any:
+        return m.setup_cost[j] / m.cycle_time[j]
+
     mean_lots(m)
+    mean_lot_limits(m)
     rows = []
     for period in range(periods):
         now = period * m.basic_period
@@ -200,21 +245,39 @@ def power_of_two(m: pyo.Block) -> None:
 
 
 def power_of_two_hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
-    """The common cycle."""
-    is_common = {option: float(option[1] == 1) for option in m.options}
+    """The smallest multiples on offer, which without lot limits are the common cycle."""
+    is_common = {
+        (j, multiple, offset): float((multiple, offset) == (m.multiples[j][0], 0)) for j, multiple, offset in m.options
+    }
     return {
         "basic_period": Hint(p.start_period, name="basic_period"),
-        "cycle_time": Hint(p.start_period),
+        "cycle_time": Hint(p.start_period * [multiples[0] for multiples in p.multiples]),
         "chosen": Hint(is_common),
         "share": Hint({option: own * p.start_period[0] for option, own in is_common.items()}, size=p.start_period),
     }
 
 
 def independent(m: pyo.Block) -> None:
-    """A relaxation of every schedule. The two excesses stand for what uneven lots may add."""
+    """A relaxation of every schedule. The excesses stand for what uneven lots and dearer changeovers may add."""
     m.cycle_time = pyo.Var(m.products, domain=pyo.PositiveReals)
     m.repeat_length = pyo.Var(domain=pyo.NonNegativeReals)
     m.excess_peak, m.excess_holding = (pyo.Var(m.products, domain=pyo.NonNegativeReals) for _ in range(2))
+    m.excess_setup = pyo.Var([j for j in m.products if m.changeovers[j]], domain=pyo.NonNegativeReals)
+
+    def least(j: str, figure: int) -> Any:
+        """Of a product's setup times or costs. Where its own is a decision, nothing is known."""
+        entries = [changeover(m, before, j)[figure] for before in (m.products if m.changeovers[j] else [j])]
+        return (
+            entries[0]
+            if len(entries) == 1
+            else min(map(pyo.value, entries))
+            if all(map(pyo.is_fixed, entries))
+            else 0.0
+        )
+
+    @m.Expression(m.products, doc="Cost of the setups")
+    def setup(m: pyo.Block, j: str) -> Any:
+        return least(j, 1) / m.cycle_time[j] + (m.excess_setup[j] if m.changeovers[j] else 0.0)
 
     @m.Constraint(m.products, doc="Each product runs at least once")
     def within_repeat(m: pyo.Block, j: str) -> Any:
@@ -233,7 +296,8 @@ def independent(m: pyo.Block) -> None:
         return holding_slope(m, j) * (m.cycle_time[j] + m.excess_holding[j])
 
     mean_lots(m)
-    setups = sum(m.setup_time[j] / m.cycle_time[j] for j in m.products)
+    mean_lot_limits(m)
+    setups = sum(least(j, 0) / m.cycle_time[j] for j in m.products)
     m.capacity = pyo.Constraint(expr=m.utilisation + setups <= 1, doc="Runs and setups fit the machine's time")
     timetable(m, [(m.products.first(), *[0] * (len(DETAILS) - 1))])
 
@@ -245,6 +309,7 @@ def independent_hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
         "repeat_length": Hint(2 * longest, size=1e3 * longest, high=1e4 * longest),
         "excess_peak": excess,
         "excess_holding": excess,
+        "excess_setup": Hint(0.0, size=100 * p.usual_setup),
     }
 
 

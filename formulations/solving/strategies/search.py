@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import copy
+import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,20 +15,26 @@ import numpy as np
 from formulations.core.data import Array, Columns
 from formulations.core.errors import InputError
 from formulations.core.model import Formulation, Trial
-from formulations.solvers.isolation import Clock
+from formulations.core.progress import progress_bar, standing
+from formulations.solvers.isolation import CAN_FORK, Clock
 from formulations.solvers.table import SOLVERS, find_solver
+from formulations.solving.executors import Lost, available_cores, run_tasks
 from formulations.solving.options import SEARCH
 from formulations.solving.preparation import Case
 from formulations.solving.results import Failure, Found, make_result
+from formulations.solving.stopping import Stopped
 
+Show = Callable[[float | None, float | None], None]
 SolveParts = Callable[[Sequence[Case], Clock], list[Found]]
 # The share of the time that a model may spend on its own heuristics. The rest is for the solvers.
 HEURISTIC_SHARE = 0.6
+# Up to this many searches run one after the other, where Ctrl-C keeps the best plan of the one that it stops.
+FEW_SEARCHES = 2
 
 
 class _Trials:
-    def __init__(self, case: Case, clock: Clock, solve_parts: SolveParts) -> None:
-        self.case, self.solve_parts = case, solve_parts
+    def __init__(self, case: Case, clock: Clock, solve_parts: SolveParts, show: Show) -> None:
+        self.case, self.solve_parts, self.show = case, solve_parts, show
         self.clock = clock if clock.deadline else Clock.start(clock.seconds)
         self.heuristics_end = time.time() + HEURISTIC_SHARE * self.clock.left()
         self.is_constrained = bool(case.partition.is_extended.any())
@@ -34,12 +42,24 @@ class _Trials:
         self.best: Trial | None = None
         self.found: Found | None = None  # the best, or until there is one the most telling failure
         self.bound = np.nan
-        self.was_cut_short = self.is_infeasible = False
+        self.was_cut_short = self.is_over = False
+        self.shown_at = 0.0
+        self.shown_bound: float | None = None
         self.tried = 0
 
     def must_stop(self) -> bool:
-        self.was_cut_short |= time.time() > self.heuristics_end
-        return self.was_cut_short or self.is_infeasible
+        now = time.time()
+        if now > self.shown_at + 0.25:
+            self.shown_at = now
+            self.show(self.best and self.best.objective, self.shown_bound)
+        self.was_cut_short |= now > self.heuristics_end
+        return self.was_cut_short or self.is_over
+
+    def rule_out(self, cause: str, is_proof: bool) -> None:
+        if not self.is_over:
+            within = "" if self.is_search else f"within the formulation {self.case.formulation.name}, "
+            self.found = _without_plan(self.case, "infeasible" if is_proof else "failed", within + cause)
+            self.is_over = True
 
     def _run(self, formulation: Formulation, columns: Columns, clock: Clock, **options: Any) -> Found:
         case = copy.copy(self.case)
@@ -50,7 +70,7 @@ class _Trials:
     def relax(self, formulation: Formulation, columns: Columns) -> Columns | None:
         found = self._run(formulation, columns, self.clock, solver="auto", solver_options={}, explain=True)
         if any(failure.status == "infeasible" for failure in found.failures):
-            self.found, self.is_infeasible = found, True
+            self.found, self.is_over = found, True
         if found.failures or not found.claims:
             return None
         if not found.extra_terms:
@@ -80,7 +100,7 @@ class _Trials:
     ) -> Trial | None:
         options = self._options(nodes, competes)
         self.was_cut_short |= self.clock.left() <= 0
-        if options is None or self.is_infeasible or (self.clock.left() <= 0 and not whatever_the_time):
+        if options is None or self.is_over or (self.clock.left() <= 0 and not whatever_the_time):
             return None
         clock = Clock() if whatever_the_time and self.is_search else self.clock
         if nodes:
@@ -100,7 +120,7 @@ class _Trials:
             return None
         trial = Trial(result.objective, result.status == "optimal", result.solution.plan)
         if competes and (not self.best or trial.objective < self.best.objective * (1 - 1e-9)):
-            self.best, self.found = trial, found
+            self.best, self.found, self.shown_bound = trial, found, result.bound
         return trial
 
 
@@ -116,33 +136,84 @@ def given_sequence(case: Case) -> Array | None:
 
 
 def solve_by_search(solve_parts: SolveParts, cases: Sequence[Case], clock: Clock) -> list[Found]:
-    return [_search(case, clock, solve_parts) for case in cases]
+    """Each case, such as each machine of a plant, is searched on its own, with an equal share of a time limit."""
+    options = cases[0].options
+    if options.relax:
+        raise InputError(f"{cases[0].problem.model.name} reports its relaxation as the bound; leave out --relax")
+    workers = options.workers or (available_cores() if CAN_FORK and len(cases) > FEW_SEARCHES else 1)
+    turns = math.ceil(len(cases) / workers)
+    tasks = [(_portable(case), turns - position // workers) for position, case in enumerate(cases)]
+    search = partial(_search_in_turn, solve_parts, clock, options.progress and len(cases) == 1)
+    found = [_without_plan(case, "failed", "the search was interrupted") for case in cases]
+    waiting = iter(range(len(cases)))
+    try:
+        with progress_bar(len(cases), "searches", options.progress and len(cases) > 1) as advance:
+            for position, own in run_tasks(search, tasks, workers, options.executor):
+                if isinstance(own, Lost):
+                    own = _without_plan(cases[position], "failed", f"the search lost its worker ({own.cause})")
+                found[position] = _returned(own, cases[position])
+                next(waiting)
+                advance(1)
+    except Stopped as stopped:  # from a search in this process, where they run in order
+        position = next(waiting)
+        found[position] = _returned(stopped.found[0], cases[position])
+        raise Stopped(found) from None
+    except KeyboardInterrupt:
+        raise Stopped(found) from None
+    return found
 
 
-def _search(case: Case, clock: Clock, solve_parts: SolveParts) -> Found:
-    search, everything = case.problem.model.search, np.arange(len(case.active))
+def _portable(case: Case) -> Case:
+    """An executor cannot travel to its own workers, and a search's programs are too small to share out."""
+    case = copy.copy(case)
+    case.options = replace(case.options, executor=None, workers=1, progress=False)
+    return case
+
+
+def _returned(found: Found, case: Case) -> Found:
+    case.formulation = case.problem.model.formulation(found.case.formulation.name)
+    return replace(found, case=case)
+
+
+def _without_plan(case: Case, status: str, cause: str) -> Found:
+    failures = [Failure(np.arange(len(case.active)), status, cause)] if len(case.active) else []
+    return Found(case, SEARCH, case.options.solver, failures=failures)
+
+
+@np.errstate(all="ignore")
+def _search_in_turn(solve_parts: SolveParts, clock: Clock, shows_progress: bool, task: tuple[Case, int]) -> Found:
+    case, turns_left = task
+    search, sequence = case.problem.model.search, given_sequence(case)
     assert search
-    if case.options.relax:
-        raise InputError(f"{case.problem.model.name} reports its relaxation as the bound; leave out --relax")
-    sequence, nothing = given_sequence(case), Found(case, SEARCH, case.options.solver)
     if not len(case.active):
-        return nothing
-    trials = _Trials(case, clock, solve_parts)
-    values = search(case.data, case.formulation.name, sequence, trials)
+        return Found(case, SEARCH, case.options.solver)
+    if clock.deadline and turns_left > 1:
+        clock = Clock.start(max(clock.left() / turns_left, 1e-3))
+    with standing(shows_progress) as show:
+        trials = _Trials(case, clock, solve_parts, show)
+        try:
+            values = search(case.data, case.formulation.name, sequence, trials)
+        except KeyboardInterrupt:
+            raise Stopped([_conclude(trials, {}, "was interrupted")]) from None
+    return _conclude(trials, values, "was cut short by the time limit" * trials.was_cut_short)
+
+
+def _conclude(trials: _Trials, values: Mapping[str, float], early_end: str) -> Found:
+    case, everything = trials.case, np.arange(len(trials.case.active))
     if trials.found is None:
-        return replace(nothing, failures=[Failure(everything, "failed", "the time limit came before any plan")])
+        return _without_plan(case, "failed", f"the search {early_end or 'ended'} before any plan")
     found = replace(
         trials.found, strategy=SEARCH, statistics={**trials.found.statistics, "programs_solved": trials.tried}
     )
     found.case.formulation = case.formulation
     if found.claims:
         claims, warnings = found.claims, found.warnings
-        if trials.was_cut_short and trials.is_search and not (trials.best and trials.best.is_optimal):
+        if early_end and trials.is_search and not (trials.best and trials.best.is_optimal):
             claims = replace(claims, converged=np.zeros_like(claims.converged))
-            warnings = (*warnings, "The search was cut short by the time limit, and this is its best plan so far.")
+            warnings = (*warnings, f"The search {early_end}, and this is its best plan so far.")
         plan = replace(found.plan, values={**found.plan.values, **values})
         return replace(found, plan=plan, claims=claims, warnings=warnings)
-    if trials.is_infeasible:
+    if trials.is_over:
         return found
     if trials.is_search:
         cause = f"none of the {trials.tried} schedules tried meets the constraints, but that is no proof that none does"
