@@ -3,6 +3,8 @@
 Dimensionless ratios are drawn first, and then put into random units of time, items and money.
 """
 
+import itertools
+
 import numpy as np
 
 from formulations.core.parameters import unit_powers
@@ -232,3 +234,22 @@ def random_plant(seed, count, load):
             }
         )
     return {"model": "lot-schedule", "products": products}
+
+
+def family_changeovers(seed, plant):
+    """A changeover within one of four families takes a fifth to a half of the usual setup, and any other more."""
+    draw, products = Draw(seed), plant["products"]
+    rows = []
+    for before, after in itertools.permutations(range(len(products)), 2):
+        factor = draw.between(0.2, 0.5) if before % 4 == after % 4 else draw.between(1, 2)
+        setup = {name: factor * products[after][name] for name in ("setup_time", "setup_cost")}
+        rows.append({"from": f"P{before + 1}", "to": f"P{after + 1}", **setup})
+    return {**plant, "changeovers": rows}
+
+
+def on_machines(plants):
+    """Several plants as the machines M1, M2, ... of one."""
+    products = [
+        {**product, "machine": f"M{number}"} for number, plant in enumerate(plants, 1) for product in plant["products"]
+    ]
+    return {**plants[0], "products": products}

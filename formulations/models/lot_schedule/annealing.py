@@ -8,7 +8,11 @@ from random import Random
 import numpy as np
 
 from formulations.core.data import Array
-from formulations.models.lot_schedule.timing import Plant, Timed, estimate
+from formulations.models.lot_schedule.timing import Plant, Timed, estimate, following
+
+# A move is dropped unseen if crowding alone takes this share of what it may cost. On three test plants that
+# spared over half of the estimates, and lost under 2% of the moves that would have been taken.
+HOPELESS = 0.75
 
 
 def _respaced(current: Timed, product: int, random: Random, limit: int) -> Array:
@@ -44,16 +48,33 @@ def _neighbour(current: Timed, random: Random, limit: int, has_changeovers: bool
     return np.array(order)
 
 
+def _is_hopeless(plant: Plant, order: Array, level: float) -> bool:
+    """With equal lots, whether the work between a product's runs overfills the even gaps by too much."""
+    runs, setups = np.bincount(order), plant.setups(order)
+    cost, length = plant.evenly(runs, setups)
+    if not cost < level:
+        return True
+    gaps = length / runs[order]
+    work = setups.time + plant.load[order] * gaps
+    ends = work.cumsum()
+    between = (ends - work)[following(order)] - (ends - work)
+    crowding = np.maximum(between + ends[-1] * (between <= 0) - gaps, 0.0)
+    return bool(plant.slope[order] @ crowding**2 > HOPELESS * (level - cost) * length)
+
+
 def annealed(plant: Plant, start: Timed, steps: int, seed: int, must_stop: Callable[[], bool]) -> Timed:
     """A count of steps, not of seconds, so that the answer is the same on any machine."""
     random, best, current = Random(seed), start, start
     limit = max(len(start.order) + 4, int(1.3 * len(start.order)))
-    heat = (0.2 if plant.changeovers else 0.04) * start.cost / len(start.order)
+    heat = (0.1 if plant.changeovers else 0.02) * start.cost / len(start.order)
     for step in range(steps):
         if must_stop():
             break
-        level = current.cost + heat * 0.003 ** (step / steps) * random.expovariate(1)
-        if tried := estimate(plant, _neighbour(current, random, limit, bool(plant.changeovers)), level):
+        level = current.cost + heat * 0.02 ** (step / steps) * random.expovariate(1)
+        order = _neighbour(current, random, limit, bool(plant.changeovers))
+        if order.tobytes() == current.order.tobytes() or _is_hopeless(plant, order, level):
+            continue
+        if tried := estimate(plant, order, level):
             current = tried
             best = current if current.cost < best.cost else best
     return estimate(plant, best.order) or best

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -16,7 +17,7 @@ Stop = Callable[[], bool]
 # With few products each run moves the others' lots, so each move is costed in full.
 MOST_PRODUCTS_ANNEALED, MOST_RUNS_ANNEALED = 16, 160
 # Such steps in all, for a short sequence. A long one gets fewer, since each costs more, and a small plant needs fewer.
-EFFORT = 36_000
+EFFORT = 48_000
 FIRST_SWEEPS, FINAL_SWEEPS = 240, 1600
 MOST_RUNS_FOR_LIMITS = 4000
 # A longer schedule must save this share of the cost to be worth the trouble.
@@ -61,23 +62,29 @@ def _first_orders(plant: Plant, cycles: Array) -> list[Array]:
 
 
 def _spaced(plant: Plant, orders: list[Array], must_stop: Stop) -> list[Timed]:
-    effort = 3 if plant.changeovers else 1
+    effort = 3 if plant.changeovers and len(plant.load) > MOST_PRODUCTS_ANNEALED else 1
     found = _ranked(spaced(plant, order, effort * FIRST_SWEEPS, must_stop) for order in orders)
     return _ranked([*found, *(spaced(plant, own.order, effort * FINAL_SWEEPS, must_stop) for own in found[:2])])
 
 
 def _annealed(plant: Plant, found: list[Timed], must_stop: Stop) -> list[Timed]:
+    """From the best sequences and from the best frequencies, and then again from the best that those reach."""
+    count, seeds = len(plant.load), itertools.count()
+
     def anneal(starts: list[Timed], share: float) -> list[Timed]:
-        effort = share * EFFORT * min(1, (len(plant.load) / 8) ** 1.5) / len(starts)
-        steps = [int(min(effort / (1 + (len(own.order) / 45) ** 2.3), 12 * len(own.order) ** 2)) for own in starts]
-        return _ranked(annealed(plant, own, steps[seed], seed, must_stop) for seed, own in enumerate(starts))
+        effort = share * EFFORT * min(1, (count / 8) ** 2) / len(starts)
+        steps = (int(min(effort / (1 + (len(own.order) / 60) ** 2.3), 6 * len(own.order) ** 2)) for own in starts)
+        return [annealed(plant, own, next(steps), next(seeds), must_stop) for own in starts]
+
+    def promise(timed: Timed) -> float:
+        return plant.evenly(np.bincount(timed.order))[0] * (1 + 20 * WORTH_A_RUN * len(timed.order))
 
     small = [timed for timed in found if len(timed.order) <= MOST_RUNS_ANNEALED]
-    if not small or len(plant.load) == 1:
+    if not small or count == 1:
         return []
-    others = [timed for timed in small[4:] if np.any(np.bincount(timed.order) % 2 * (np.bincount(timed.order) > 1))]
-    tried = anneal(small[:4] + others[:4], 0.5)
-    return tried + anneal(tried[:2], 0.5)
+    tried = _ranked(anneal(small[:3] + sorted(small[3:], key=promise)[:5], 0.45))
+    tried = _ranked(tried + anneal(tried[:3], 0.35))
+    return tried + anneal(tried[:1] * 2, 0.2)
 
 
 def candidates(plant: Plant, cycles: Array, given: list[Array], must_stop: Stop) -> list[Timed]:

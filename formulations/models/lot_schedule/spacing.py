@@ -15,7 +15,8 @@ from formulations.core.data import Array
 from formulations.models.lot_schedule.timing import Plant, Timed, following, roughly
 
 SWEEPS_PER_ROUND = 8
-HEAT, COOLING, BLOCK, CH = 3.0, 0.01, 0.6, 0.3
+# The last heat as a share of the first.
+COOLING = 0.02
 
 
 class _Ring:
@@ -105,15 +106,16 @@ class _Ring:
 def spaced(plant: Plant, order: Array, sweeps: int, must_stop: Callable[[], bool]) -> Timed:
     """A count of sweeps, not of seconds, so that the answer is the same on any machine."""
     ring, count, generator = _Ring(plant, order), len(order), np.random.default_rng(len(order))
-    heat = HEAT * ring.weight.mean() * np.mean(ring.steps) ** 2
+    # At first a run may well stray by its own length, or take a changeover that is a quarter dearer.
+    heat = 3 * ring.weight.mean() * np.mean(ring.steps) ** 2
     if plant.changeovers:
-        heat += CH * np.mean(plant.usual.cost[order] + ring.time_price * plant.usual.time[order])
+        heat += 0.25 * np.mean(plant.usual.cost[order] + ring.time_price * plant.usual.time[order])
     longest_block = max(1, (count - 2) // 2)
     for share in np.linspace(0, 1, sweeps // SWEEPS_PER_ROUND if count > 3 else 0):
         if must_stop():
             break
         blocks = np.minimum(
-            generator.geometric(BLOCK / (1 + bool(plant.changeovers)), (SWEEPS_PER_ROUND, 2)), longest_block
+            generator.geometric(0.25 if plant.changeovers else 0.6, (SWEEPS_PER_ROUND, 2)), longest_block
         )
         turns = generator.integers(count, size=SWEEPS_PER_ROUND)
         allowances = heat * COOLING**share * generator.standard_exponential((SWEEPS_PER_ROUND, count // 2))

@@ -102,7 +102,7 @@ class Plant:
         """The cost and the repeat length if each product's runs could be evenly spaced: a bound for any order."""
         time, cost = (own.sum() for own in setups) if setups else (own @ runs for own in self.usual)
         holding, (shortest, longest) = self.slope @ (1 / runs), self.lengths(runs, time)
-        length = max(min(np.sqrt(cost / holding), longest), shortest) or self.cycles.min()
+        length = max(min((cost / holding) ** 0.5, longest), shortest) or self.cycles.min()
         return cost / length + holding * length if shortest <= longest * (1 + 1e-9) else np.inf, length
 
     def cost(self, order: Array, setups: Setups, covers: Array, length: float) -> float:
@@ -128,8 +128,8 @@ class Timed:
 
 def following(order: Array) -> Array:
     """For each run, the place of the same product's next one, around the repeat."""
-    grouped, runs = np.argsort(order, kind="stable"), np.bincount(order)
-    ends, places = np.cumsum(runs), np.arange(1, len(order) + 1)
+    grouped, runs = order.argsort(kind="stable"), np.bincount(order)
+    ends, places = runs.cumsum(), np.arange(1, len(order) + 1)
     places[ends - 1] = ends - runs
     found = np.empty(len(order), dtype=int)
     found[grouped] = grouped[places]
