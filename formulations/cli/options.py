@@ -88,6 +88,7 @@ reporting = _together(
         "--output", "outputs", multiple=True, type=Path, metavar="FILE", help="Also write .json, .csv, .xlsx or .html."
     ),
 )
+table = click.option("--table", metavar="NAME", help="The table that CSV holds, such as work_list; else the products.")
 
 
 def assignments(

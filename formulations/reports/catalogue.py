@@ -11,6 +11,14 @@ from formulations.core.parameters import Parameter
 from formulations.models import find_model, model_names
 from formulations.reports.document import Document, Grid
 
+WORK_LIST_SETTINGS = (
+    ("days_per_week", "Working days from Monday; 7 if empty"),
+    ("day_start", "When the first shift begins, such as 06:00"),
+    ("start", "The first day of a dated work list, such as 2027-03-01. It needs a time_unit"),
+    ("horizon", "The length of the work list, such as 8 weeks; one repeat if empty"),
+    ("holiday", "A date without work. Add a row for each"),
+)
+
 
 def models_grid() -> Grid:
     rows = [
@@ -131,6 +139,10 @@ def _worth_filling_in(model: Model, plant_wide: bool) -> list[Parameter]:
     ]
 
 
+def _has_work_list(model: Model) -> bool:
+    return model.shares_machine and "demand_rate" in model.parameters and model.outputs.describe is not None
+
+
 def _entry(parameter: Parameter) -> list[str]:
     details = [parameter.unit, "" if parameter.default is None else f"default: {parameter.default_text}"]
     remark = f"{parameter.meaning} ({'; '.join(filter(None, details)) or parameter.allowed.text})"
@@ -154,6 +166,7 @@ def starter_text(model: Model) -> str:
         '# time_unit = "year"  # then a value may carry a unit of its own, such as "2 h"',
         '# products = "products.csv"  # or .xlsx, in place of the [[products]] below',
     ]
+    lines += ["# start = 2027-03-01  # gives a dated work list, with a time_unit"] * _has_work_list(model)
     lines += ["", "# Values for the whole plant, and defaults for every product.", "[parameters]"]
     lines += [line for own in _worth_filling_in(model, plant_wide=True) for line in _entry(own)]
     lines += [
@@ -191,6 +204,7 @@ def starter_grids(model: Model) -> list[Grid]:
         ("days_per_year", None, "Working days; 365 if empty"),
     ]
     settings += [(own.name, own.example, own.meaning) for own in _worth_filling_in(model, plant_wide=True)]
+    settings += [(name, None, meaning) for name, meaning in WORK_LIST_SETTINGS if _has_work_list(model)]
     products = Grid.of_rows("Products", starter["products"])
     products.styles = {name: ".6g" for name in products.columns if name != "name"}
     guide = declaration_grids(model)[0]
