@@ -162,7 +162,13 @@ def test_who_runs_short_and_when():
     problem = plant({"stock_on_hand": 10}, {"stock_on_hand": 45}, {}, fix={"cycle_time": 50})
     result = checked(problem)
     assert result.to_dict()["shortages"] == [
-        {"product": "B", "runs_short": "2027-03-01T10:30", "most_missing": 75, "stock_on_hand": 45, "opening_stock": 120}
+        {
+            "product": "B",
+            "runs_short": "2027-03-01T10:30",
+            "most_missing": 75,
+            "stock_on_hand": 45,
+            "opening_stock": 120,
+        }
     ]
     assert "B on 2027-03-01 10:30" in result.warnings[0] and "given for C" in result.warnings[1]
     assert checked(problem, parameters={"stock_on_hand['B']": 120}).shortages.empty
