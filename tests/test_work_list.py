@@ -90,6 +90,17 @@ def assert_workable(problem, result):
     return {name: np.append(0, flow.cumsum()) for name, flow in flows.items()}
 
 
+def in_packs(problem, packs):
+    """The list in packs for a plan that knows nothing of them, which leaves all the rounding to the list."""
+    result = solved(problem)
+    for product, pack in zip(problem["products"], packs, strict=True):
+        product["lot_multiple"] = pack
+    data = result.solution.data.with_columns({"lot_multiple": np.array(packs, dtype=float)})
+    dated = dating.add_work_list(result.problem, replace(result.solution, data=data), result.values)
+    assert dated.checks["work_list"]["status"] == "agrees"
+    return replace(result, solution=dated.solution)
+
+
 @pytest.mark.parametrize("seed", range(16))
 def test_random_plants_get_workable_lists_that_keep_to_demand(seed):
     draw = random.Random(seed)
@@ -101,7 +112,6 @@ def test_random_plants_get_workable_lists_that_keep_to_demand(seed):
             # Without a setup cost the machine is never idle, so a longer run has to push the next.
             "setup_cost": 40 * (seed % 2),
             **({"machine": f"M{position % 2}"} if seed % 4 > 1 else {}),
-            **({"lot_multiple": draw.choice([1, 12, 50])} if seed % 3 == 0 else {}),
         }
         for position in range(4)
     ]
@@ -113,11 +123,12 @@ def test_random_plants_get_workable_lists_that_keep_to_demand(seed):
         "holidays": [str(date(2027, 3, 1) + timedelta(draw.randrange(40))) for _ in range(5)],
     }
     problem = plant(*products, calendar=calendar, horizon=3000, start=f"2027-03-0{draw.randint(1, 7)}")
-    result = checked(problem) if seed % 3 == 0 else solved(problem)
+    result = solved(problem) if seed % 3 else in_packs(problem, [draw.choice([1, 12, 150]) for _ in products])
     for name, stock in assert_workable(problem, result).items():
         plan, own = result.products.loc[name], next(own for own in problem["products"] if own["name"] == name)
         assert 0 <= plan.opening_stock + stock.min() + 1e-5 < 1.001
-        assert np.ptp(stock) < plan.lot_size + 2 * own.get("lot_multiple", 1) + 4 * own["demand_rate"]
+        # A pack of each product may hold up a run, for 3 hours at most.
+        assert np.ptp(stock) < plan.lot_size + own.get("lot_multiple", 1) + 1 + 12 * own["demand_rate"] * (seed % 3 == 0)
 
 
 def test_runs_with_nothing_to_make_are_left_out():
@@ -155,6 +166,18 @@ def test_a_schedule_with_changeovers():
     hours = (runs.run_start - runs.setup_start) / timedelta(hours=1)
     pairs = set(zip(runs["product"].shift(fill_value="B") + runs["product"], hours, strict=True))
     assert pairs == {("BA", 3), ("AC", 0.25), ("CB", 1), ("AB", 2)}
+
+
+def test_rework_holds_the_machine_and_safety_stock_is_part_of_the_opening_stock():
+    """Of 500 started, 400 are good after 10 hours, and the other 100 after 4 more."""
+    reworked = {"defect_fraction": 0.2, "rework_share": 1, "rework_rate": 25}
+    result = checked(plant(reworked, {}, fix={"cycle_time": 50}))
+    first, second = result.to_dict()["work_list"]
+    assert (first["lot_size"], first["good_quantity"]) == (500, 500)
+    assert (first["run_end"], first["rework_end"]) == ("2027-03-01T17:00", "2027-03-01T21:00")
+    assert second["setup_start"] == first["rework_end"]
+    plan = solved(plant({"demand_sd": 3, "service_level": 0.95})).products
+    assert plan.opening_stock.iloc[0] == np.ceil(10 + plan.safety_stock.iloc[0]) > 11
 
 
 def test_who_runs_short_and_when():

@@ -12,7 +12,8 @@ import click
 import formulations
 from formulations.cli import catalogue, options, reading
 from formulations.cli.printing import complain, deliver, standard_output_kept_clean
-from formulations.core.errors import near_miss
+from formulations.core.errors import InputError, near_miss
+from formulations.reports.files import check_target
 
 
 class _SolveByDefault(click.Group):
@@ -48,9 +49,11 @@ def _work(function: Callable[..., Any], given: dict[str, Any]) -> Any:
     """Load the problem, refuse bad outputs before any time is spent, and call the Python function."""
     from formulations.api import LOAD_KEYWORDS
     from formulations.inputs.extensions import read_extensions
-    from formulations.reports.files import check_target
 
     file, form, outputs, address = (given.pop(name, None) for name in ("file", "form", "outputs", "scheduler"))
+    table = given.pop("table", None)
+    if table and form != "csv" and not any(path.suffix.lower() == ".csv" for path in outputs):
+        raise InputError("--table chooses what CSV holds, so give --format csv or --output FILE.csv with it")
     keywords = options.keywords(given)
     with standard_output_kept_clean(), ExitStack() as stack:
         extensions, files = read_extensions(keywords.pop("extend", None))
@@ -65,7 +68,7 @@ def _work(function: Callable[..., Any], given: dict[str, Any]) -> Any:
         report = function(problem, extend=extensions, progress=True, **keywords)
     if keywords.get("log"):
         click.echo(report.log, err=True)
-    return deliver(report, form, outputs)
+    return deliver(report, form, outputs, table)
 
 
 @epq.command()
@@ -73,6 +76,7 @@ def _work(function: Callable[..., Any], given: dict[str, Any]) -> Any:
 @options.solving
 @click.option("--log", is_flag=True, help="Show the solver's log, on standard error.")
 @options.reporting
+@options.table
 def solve(**given: Any) -> int:
     """Solve, check and print the plan."""
     return _work(formulations.solve, given)

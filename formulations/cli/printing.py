@@ -10,10 +10,12 @@ from pathlib import Path
 
 import click
 
+from formulations.core.errors import InputError
 from formulations.core.report import Report
 from formulations.reports.document import printable
 from formulations.reports.files import as_csv, as_json
 from formulations.reports.terminal import wrapped
+from formulations.reports.views import table_of
 
 
 def complain(text: str, prefix: str = "", heading: str = "") -> None:
@@ -47,7 +49,14 @@ def deliver(report: Report, form: str, outputs: Sequence[Path], table: str | Non
     result = getattr(report, "result", report)
     runs = getattr(report, "runs", [result])
     lacks_plan = all(isinstance(run, Result) and run.objective is None for run in runs)
-    table = None if lacks_plan else table
+    table, fault = None if lacks_plan else table, None
+    try:
+        if table:
+            table_of(report, table)
+    except InputError as error:
+        # The plan is shown all the same, but no file gets another table than the one asked for.
+        fault, table, form = error, None, form.replace("csv", "table")
+        outputs = [path for path in outputs if path.suffix.lower() != ".csv"]
     try:
         for path in outputs:
             if lacks_plan and path.exists():
@@ -56,9 +65,10 @@ def deliver(report: Report, form: str, outputs: Sequence[Path], table: str | Non
             report.save(path, table)
             complain(f"Wrote {path}")
     finally:
-        click.echo(
-            f"{report}\n" if form == "table" else as_json(report) if form == "json" else as_csv(report, table), nl=False
-        )
+        text = f"{report}\n" if form == "table" else as_json(report) if form == "json" else as_csv(report, table)
+        click.echo(text, nl=False)
+    if fault:
+        raise fault
     for warning in getattr(report, "warnings", ()) if form == "csv" else ():
         complain(warning, "Warning: ")
     if isinstance(result, Result) and not result.ok and not (form == "table" and sys.stdout.isatty()):

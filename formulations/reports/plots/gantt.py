@@ -93,7 +93,7 @@ def dated(problem: Problem, runs: Sequence[Row], start: datetime.datetime) -> Fi
     axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
     days = ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%H:%M"]
     axes.xaxis.set_major_formatter(
-        dates.ConciseDateFormatter(locator, days, zero_formats=[*days[:3], "%d %b", *days[4:]], show_offset=False)
+        dates.ConciseDateFormatter(locator, formats=days, zero_formats=[*days[:3], "%d %b", *days[4:]], show_offset=False)
     )
     axes.tick_params(axis="x", labelrotation=30)
     axes.set_xlabel(f"From {start:%A %d %B %Y}")

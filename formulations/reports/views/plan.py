@@ -6,6 +6,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from formulations.core.data import Array
 from formulations.core.model import SURPLUS
 from formulations.core.result import Result
 from formulations.reports.document import Grid, Heading, number
@@ -52,12 +55,13 @@ def figures(result: Result) -> list[Grid]:
         note = f"{problem.names[0]}: {problem.descriptions[0]}" if any(problem.descriptions) else ""
         return [replace(_listing(result, "Plan", own, meanings), note=note), plant]
     plan.columns = {name: cells for name, cells in plan.columns.items() if any(cells)}
-    plan.styles = {name: ".0f" for name, cells in plan.columns.items() if name == "opening_stock" and _is_whole(cells)}
+    counted = [name for name in ("lot_size", "opening_stock") if name in plan.columns]
+    plan.styles = {name: ".0f" for name in counted if _is_whole(result.solution.columns[name])}
     return [headed(problem, plan, "name"), plant]
 
 
-def _is_whole(cells: Any) -> bool:
-    return not any(cell % 1 for cell in cells)
+def _is_whole(column: Array) -> bool:
+    return bool(np.allclose(column, np.rint(column), rtol=1e-9, atol=0))
 
 
 def breakdown(result: Result) -> Grid:
