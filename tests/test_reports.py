@@ -12,13 +12,18 @@ import sys
 
 import openpyxl
 import pytest
+from matplotlib.colors import to_hex
+from matplotlib.dates import num2date
 from plants import CYCLIC, ROOT, checked, classic, python, starter
 from random_problems import random_problem
 
 import formulations
+from formulations import models
 from formulations.models import model_names
 from formulations.reports import workbooks
+from formulations.reports.plots.style import ORANGE
 
+WORKBOOK = ROOT / "data" / "two-presses.xlsx"
 AWKWARD = [
     '=HYPERLINK("x")',
     "<script>document.title='x'</script>",
@@ -154,14 +159,81 @@ def test_plots_show_the_plan(model):
     )
 
 
-PROBE = """<script>addEventListener("load", () => { document.title = JSON.stringify({
-  images: [...document.images].map(image => image.naturalWidth), title: document.title,
-  overflow: document.documentElement.scrollWidth - innerWidth, height: document.body.scrollHeight,
-  text: document.body.innerText.slice(0, 6000)}) })</script>"""
+def test_people_get_words_and_units_and_programs_get_keys(tmp_path):
+    result = checked("sample-plant")
+    result.save(tmp_path / "plan.xlsx")
+    text, page, book = str(result), result._repr_html_(), openpyxl.load_workbook(tmp_path / "plan.xlsx")
+    for words in ("Crate 40 l", "Peak stock", "pcs", "$/week", "weeks", "Strategy", "no plan costs less than"):
+        assert words in text and words in page
+    assert "peak_inventory" not in text + page
+    assert {sheet.title: next(sheet.values)[:4] for sheet in book} == {
+        "Plan": ("name", "lot_size", "run_time", "cycle_time"),
+        "Summary": ("item", "text"),
+        "Plant": ("quantity", "value", "meaning"),
+        "Schedule": ("product", "setup_start", "run_start", "run_end"),
+        "Breakdown": ("term", "per week"),
+        "Constraints": ("constraint", "binds", "slack", "shadow_price"),
+        "Checks": ("check", "status", "evidence"),
+        "Inputs": ("name", "demand_rate", "production_rate", "setup_time"),
+        "Settings and versions": ("item", "value"),
+    }
+    assert (book["Plant"]["A2"].value, book["Checks"]["A2"].value) == ("cycle_time", "closed_form")
+
+
+def test_each_machine_has_a_chart_with_its_setups_and_none_in_a_weekend():
+    result = checked(WORKBOOK, horizon="6 weeks")
+    for machine, runs in result.work_list.groupby("machine"):
+        axes = result.plot(f"timeline {machine}").axes[0]
+        setups = [bars for bars in axes.collections if to_hex(bars.get_facecolor()[0]) == ORANGE]
+        starts = {num2date(path.vertices[0, 0] + 1e-6) for bars in setups for path in bars.get_paths()}
+        assert {f"{own:%F %R}" for own in runs.setup_start} <= {f"{own:%F %R}" for own in starts}
+        assert min(bars.get_linewidth()[0] for bars in setups) > 0 and max(own.weekday() for own in starts) < 5
+
+
+def test_risk_says_what_is_random():
+    text = " ".join(str(formulations.risk("sample-plant", cycles=100)).split())
+    assert "only the defect fraction of 6 of 8 products" in text
+
+
+BARE_MODEL = """
+import pyomo.environ as pyo
+from formulations.modelling import Model, Parameter
+
+def program(m):
+    m.speed = pyo.Var(m.products, bounds=(1, 9))
+    m.cost = pyo.Expression(m.products, rule=lambda m, j: m.speed[j] + m.wear[j] / m.speed[j])
+
+MODEL = Model("bare", own_parameters=(Parameter("wear", "", "Wear", "money", example=4),), program=program)
+"""
+
+
+@pytest.mark.parametrize("command", ["solve", "sweep", "compare"])
+def test_a_model_with_no_lots_no_closed_form_and_no_simulation(epq, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(models, "_REGISTRY", dict(models._REGISTRY))
+    (tmp_path / "bare.py").write_text(BARE_MODEL)
+    (tmp_path / "bare.csv").write_text("name,wear\nA,4\nB,9\n")
+    outputs = [word for suffix in ("csv", "xlsx", "html") for word in ("--output", f"out.{suffix}")]
+    done = epq(command, "bare.csv", "--model", "bare", "--extend", "bare.py", "--solver", "ipopt", *outputs)
+    assert done.code == 0 and "10.0000 per unit of time" in done.out
+
+
+# Chromium's window is never as narrow as a phone, so the page lies in a frame.
+PROBE = """<iframe style="border: 0; height: 800px" srcdoc="%s"></iframe><script>addEventListener("load", () => {
+  const frame = document.querySelector("iframe"), page = frame.contentDocument, cut_off = {};
+  for (const width of [390, 700, 1280]) {
+    frame.style.width = width + "px";
+    frame.offsetWidth;
+    const boxes = [page.documentElement, ...page.querySelectorAll("section > .wide, dl, figure")];
+    cut_off[width] = Math.max(...boxes.map(box => box.scrollWidth - box.clientWidth));
+  }
+  document.title = JSON.stringify({
+    images: [...page.images].map(image => image.naturalWidth), title: page.title, cut_off,
+    height: page.body.scrollHeight, text: page.body.innerText.slice(0, 6000)}) })</script>"""
 
 
 def in_chromium(page):
-    """What the page is like once Chromium has laid it out. The page forbids scripts, so the probe's copy may not."""
+    """What the page is like once Chromium has laid it out. The probe's copy may run scripts, to show any."""
     browser = (
         os.environ.get("CHROMIUM")
         or shutil.which("chromium")
@@ -171,7 +243,8 @@ def in_chromium(page):
     if not browser:
         assert not os.environ.get("CI"), "CI must have Chromium"
         pytest.skip("needs Chromium")
-    page.write_text(re.sub(r"<meta http-equiv[^>]*>", PROBE, page.read_text(encoding="utf-8")), encoding="utf-8")
+    content = re.sub(r"<meta http-equiv[^>]*>", "", page.read_text(encoding="utf-8"))
+    page.write_text('<meta charset="utf-8">' + PROBE % html.escape(content), encoding="utf-8")
     flags = [
         "--headless",
         "--disable-gpu",
@@ -186,12 +259,12 @@ def in_chromium(page):
         browser,
         *flags,
         f"--user-data-dir={page.parent / 'profile'}",
-        "--window-size=1000,800",
+        "--window-size=1400,900",
         "--dump-dom",
         page.as_uri(),
     ]
     dom = subprocess.run(command, capture_output=True, timeout=120, encoding="utf-8").stdout
-    return json.loads(html.unescape(re.search(r"<title>(.*?)</title>", dom)[1]))
+    return json.loads(html.unescape(re.search(r"<title>({.*?)</title>", dom)[1]))
 
 
 @pytest.mark.parametrize(
@@ -199,6 +272,7 @@ def in_chromium(page):
     [
         (lambda: checked(awkward_plant()), 3, AWKWARD[1]),
         (lambda: checked(random_problem("scrap-capacity", 1, count=10_000), solver="closed-form"), 3, "9960 more rows"),
+        (lambda: checked(WORKBOOK), 4, "Work list: Press 2"),
         (lambda: checked("mallya", sequence=["P1", "P2", "P3", "P1", "P4", "P5"]), 2, "Schedule"),
         (
             lambda: formulations.sweep("tomar", {"holding_cost": [1, 2], "production_rate": [100, 500]}, grid=True),
@@ -217,7 +291,7 @@ def test_pages_in_a_real_browser(tmp_path, make, pictures, words):
     page = in_chromium(tmp_path / "report.html")
     assert len(page["images"]) == pictures and min(page["images"]) > 300
     assert page["title"] != "x" and words in page["text"]
-    assert page["overflow"] <= 0 and page["height"] < 12_000
+    assert page["cut_off"] == {"390": 0, "700": 0, "1280": 0} and page["height"] < 12_000
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a pseudo-terminal")

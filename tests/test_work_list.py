@@ -128,7 +128,9 @@ def test_random_plants_get_workable_lists_that_keep_to_demand(seed):
         plan, own = result.products.loc[name], next(own for own in problem["products"] if own["name"] == name)
         assert 0 <= plan.opening_stock + stock.min() + 1e-5 < 1.001
         # A pack of each product may hold up a run, for 3 hours at most.
-        assert np.ptp(stock) < plan.lot_size + own.get("lot_multiple", 1) + 1 + 12 * own["demand_rate"] * (seed % 3 == 0)
+        assert np.ptp(stock) < plan.lot_size + own.get("lot_multiple", 1) + 1 + 12 * own["demand_rate"] * (
+            seed % 3 == 0
+        )
 
 
 def test_runs_with_nothing_to_make_are_left_out():

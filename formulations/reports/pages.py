@@ -8,7 +8,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from formulations.core.report import Report
-from formulations.reports.document import Grid, printable
+from formulations.reports.document import Grid, display_width, printable
 from formulations.reports.views import view
 
 if TYPE_CHECKING:
@@ -16,9 +16,11 @@ if TYPE_CHECKING:
 
     from formulations.reports.plots.style import ShownFigure
 
-MOST_ROWS_ON_A_PAGE, MOST_COLUMNS = 20_000, 9
-# Screens in pixels, each with the characters that a table may have on the next narrower one, down to a phone's.
-BREAKPOINTS = {40: 560, 62: 800, 90: 1040}
+MOST_ROWS_ON_A_PAGE, MOST_COLUMNS, SHORT_LABEL = 20_000, 9, 16
+# A card repeats the headings, which would treble the size of a page with thousands of rows.
+MOST_CARDS = 2000
+# A table of more than so many characters turns into cards on a screen of up to so many pixels.
+BREAKPOINTS = {40: 560, 54: 800, 78: 1040}
 
 
 @cache
@@ -31,12 +33,22 @@ def _environment() -> Environment:
     )  # fmt: skip
 
 
+def _kind(grid: Grid, name: str, cells: list[str]) -> str:
+    """The class of a column: n for numbers, a short label that never wraps, or text that a card gives a whole line."""
+    if grid.is_numeric(name):
+        return "n"
+    if name == "description" or (grid.prose and name == list(grid.columns)[-1]):
+        return "text"
+    return "label" if max(map(len, cells)) <= SHORT_LABEL else ""
+
+
 def _needs(grid: Grid, texts: Mapping[str, list[str]]) -> int:
     """The width of screen below which a table's rows turn into cards; 0 if it fits a phone. Words wrap."""
 
     def width(name: str) -> int:
-        cells = texts[name] if grid.is_numeric(name) else [word for cell in texts[name] for word in cell.split()]
-        return max(map(len, [*cells, *" ".join(grid.heading(name)).split()])) + 2
+        is_whole = _kind(grid, name, texts[name]) in ("n", "label")
+        cells = texts[name] if is_whole else [word for cell in texts[name] for word in cell.split()]
+        return max(map(display_width, [*cells, *" ".join(grid.heading(name)).split()])) + 2
 
     characters = sum(map(width, texts)) + 8 * grid.prose
     return max((pixels for most, pixels in BREAKPOINTS.items() if characters > most), default=0)
@@ -52,13 +64,12 @@ def _table(grid: Grid, most: int, is_first: bool) -> dict[str, Any]:
         names = labels + others[block * width : (block + 1) * width]
         rows = list(zip(*(texts[name] for name in names), strict=True))
         columns = [
-            {"text": printable(text), "unit": printable(unit), "numeric": grid.is_numeric(name)}
+            {"text": printable(text), "unit": printable(unit), "kind": _kind(grid, name, texts[name])}
             for name, (text, unit) in zip(names, map(grid.heading, names), strict=True)
         ]
         needs = _needs(grid, {name: texts[name] for name in names})
-        blocks.append(
-            {"columns": columns, "needs": needs, "prose": grid.prose, "rows": rows[:shown], "folded": rows[shown:]}
-        )
+        folded = {"columns": columns, "needs": needs * (len(rows) <= MOST_CARDS), "rows": rows[shown:]}
+        blocks.append({"columns": columns, "needs": needs, "rows": rows[:shown], "folded": folded})
     return {
         "title": grid.title,
         "note": grid.note,

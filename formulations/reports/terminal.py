@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import itertools
 import textwrap
-import unicodedata
 from collections.abc import Iterator
 
 from formulations.core.report import Report
-from formulations.reports.document import Document, Grid, printable, shortened
+from formulations.reports.document import Document, Grid, display_width, printable, shortened
 from formulations.reports.views import view
 
 WIDTH, GAP, INDENT = 80, "  ", "  "
@@ -17,15 +16,9 @@ WIDEST_CELL = 36
 HEADING_WIDTHS = (14, 7)
 
 
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    return sum(0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF") for char in text)
-
-
 def _fitted(text: str) -> str:
     limit = WIDEST_CELL
-    while _width(short := shortened(text, limit)) > WIDEST_CELL:
+    while display_width(short := shortened(text, limit)) > WIDEST_CELL:
         limit -= 1
     return short
 
@@ -35,7 +28,7 @@ def wrapped(text: str, first: str = "", rest: str | None = None) -> Iterator[str
     for line in printable(text, keep="\n").split("\n"):
         yield from textwrap.wrap(
             line,
-            WIDTH - min(_width(line) - len(line), 30),
+            WIDTH - min(display_width(line) - len(line), 30),
             initial_indent=first,
             subsequent_indent=rest,
             break_on_hyphens=False,
@@ -48,13 +41,13 @@ def _heading_lines(grid: Grid, name: str, cells: list[str], narrowest: int) -> l
     text, unit = map(_fitted, grid.heading(name))
     if name not in grid.headings:
         return [text]
-    width = max(*map(_width, (*cells, *text.split(), *unit.split())), narrowest)
+    width = max(*map(display_width, (*cells, *text.split(), *unit.split())), narrowest)
     return [line for part in (text, unit and f"({unit})") for line in textwrap.wrap(part, width + 2 * (part != text))]
 
 
 def _aligned(grid: Grid, name: str, cells: list[str]) -> list[str]:
-    width = max(map(_width, cells))
-    pads = [" " * (width - _width(cell)) for cell in cells]
+    width = max(map(display_width, cells))
+    pads = [" " * (width - display_width(cell)) for cell in cells]
     return [pad + cell if grid.is_numeric(name) else cell + pad for pad, cell in zip(pads, cells, strict=True)]
 
 
@@ -68,7 +61,7 @@ def _columns(grid: Grid, texts: dict[str, list[str]]) -> tuple[list[list[str]], 
         columns = [
             _aligned(grid, name, [""] * (height - len(own)) + own + cells[name]) for name, own in headings.items()
         ]
-        if sum(_width(own[0]) + len(GAP) for own in columns) <= WIDTH:
+        if sum(display_width(own[0]) + len(GAP) for own in columns) <= WIDTH:
             break
     return columns, height
 
@@ -82,7 +75,10 @@ def grid_lines(grid: Grid) -> Iterator[str]:
     prose = [""] * (height - 1) + [grid.heading(last).text, *prose] if prose else []
     labels, blocks = columns[: grid.labels], [columns[: grid.labels]]
     for column in columns[grid.labels :]:
-        if len(blocks[-1]) > len(labels) and sum(_width(own[0]) + len(GAP) for own in (*blocks[-1], column)) > WIDTH:
+        if (
+            len(blocks[-1]) > len(labels)
+            and sum(display_width(own[0]) + len(GAP) for own in (*blocks[-1], column)) > WIDTH
+        ):
             blocks.append(list(labels))
         blocks[-1].append(column)
     yield from wrapped(grid.title)
@@ -94,7 +90,7 @@ def grid_lines(grid: Grid) -> Iterator[str]:
                 continue
             if not prose or block is not blocks[-1] or not prose[row].strip():
                 yield from [line.rstrip()] * bool(line.strip())
-            elif _width(line) <= 54:
+            elif display_width(line) <= 54:
                 yield from wrapped(prose[row], line + GAP)
             else:
                 yield line.rstrip()

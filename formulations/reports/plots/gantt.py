@@ -20,6 +20,7 @@ from formulations.reports.plots.style import BLUE, GREEN, GREY, ORANGE, figure, 
 Bars = Mapping[str, Sequence[tuple[float, float]]]
 ACTIVITIES, CLOSED = {"setup": ORANGE, "run": BLUE, "rework": GREEN}, "#e4e8ec"
 SPANS = {"setup": ("setup_start", "run_start"), "run": ("run_start", "run_end"), "rework": ("run_end", "rework_end")}
+LABEL_WIDTH = 22
 # Beyond so many days a night is thinner than a line, and then a weekend is.
 NIGHTS_DRAWN, WEEKENDS_DRAWN = 50, 400
 
@@ -42,6 +43,12 @@ def paint(axes: Any, rows: Sequence[tuple[str, Bars]]) -> list[Patch]:
     return list(shown.values())
 
 
+def _label(name: str, description: str | None) -> str:
+    """The name goes first, and the description gets the room that is left."""
+    both = f"{name} {description}" if description and len(name) < LABEL_WIDTH - 6 else name
+    return label(both if both == name or len(both) <= LABEL_WIDTH else f"{both[: LABEL_WIDTH - 1]}…", LABEL_WIDTH)
+
+
 def _chart(
     problem: Problem, runs: Sequence[Row], pieces: Callable[[Any, Any], list[tuple[float, float]]]
 ) -> tuple[Figure, Any, list[Patch]]:
@@ -54,8 +61,7 @@ def _chart(
     described = dict(zip(problem.names, problem.descriptions, strict=False)) if problem.descriptions else {}
     drawn = figure(1.3 + 0.26 * len(rows))
     axes = tidy(drawn.add_subplot())
-    labelled = [(label(f"{name} {described.get(name) or ''}".strip(), 22), bars) for name, bars in rows.items()]
-    return drawn, axes, paint(axes, labelled)
+    return drawn, axes, paint(axes, [(_label(name, described.get(name)), bars) for name, bars in rows.items()])
 
 
 def repeat(problem: Problem, runs: Sequence[Row], length: float) -> Figure:
@@ -93,7 +99,9 @@ def dated(problem: Problem, runs: Sequence[Row], start: datetime.datetime) -> Fi
     axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
     days = ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%H:%M"]
     axes.xaxis.set_major_formatter(
-        dates.ConciseDateFormatter(locator, formats=days, zero_formats=[*days[:3], "%d %b", *days[4:]], show_offset=False)
+        dates.ConciseDateFormatter(
+            locator, formats=days, zero_formats=[*days[:3], "%d %b", *days[4:]], show_offset=False
+        )
     )
     axes.tick_params(axis="x", labelrotation=30)
     axes.set_xlabel(f"From {start:%A %d %B %Y}")

@@ -122,7 +122,7 @@ def charts(result: Result) -> dict[str, Picture]:
     for position, (machine, (runs, length)) in enumerate(list(schedules.items())[:DRAWN_MACHINES], start=1):
         runs = [run for run in work_list.runs if run["machine"] == machine] if work_list else runs
         drawn = _first_runs(runs)
-        caption = f"{machine or 'The machine'} " + ("by the work list." if work_list else "over one repeat.")
+        caption = f"{machine or 'The machine'} " + ("as the work list has it." if work_list else "over one repeat.")
         caption += f" Shown are the first {len(drawn)} of {len(runs)} runs." * (len(drawn) < len(runs))
         caption += f" {len(schedules) - position} more machines are not drawn." * (
             DRAWN_MACHINES == position < len(schedules)

@@ -66,14 +66,14 @@ def _cycle_pictures(result: Result) -> dict[str, Picture]:
     if not model.simulation:
         return charts
     if model.search and "machines" not in tables:
-        found = drawn("schedule", "The machine over one repeat, and below it each product's good stock.", DRAWN_CURVES)
-        return {**charts, **found} if result.solution.work_list else found | (charts if count > DRAWN_CURVES else {})
-    since = "" if model.search else ", from the start of the product's run"
-    found = drawn("stock", f"Stock over one simulated cycle{since}.", DRAWN_STOCKS)
-    machine = "The machine over one cycle." if model.shares_machine else "Each product's machine over its own cycle."
-    return (
-        {**charts, **found} if result.solution.work_list else found | (charts or drawn("timeline", machine, DRAWN_ROWS))
-    )
+        stock = drawn("schedule", "The machine over one repeat, and below it each product's good stock.", DRAWN_CURVES)
+        charts = charts if count > DRAWN_CURVES or result.solution.work_list else {}
+    else:
+        since = "" if model.search else ", from the start of the product's run"
+        stock = drawn("stock", f"Stock over one simulated cycle{since}.", DRAWN_STOCKS)
+        whose = "The machine over one cycle." if model.shares_machine else "Each product's machine over its own cycle."
+        charts = charts or drawn("timeline", whose, DRAWN_ROWS)
+    return charts | stock if result.solution.work_list else stock | charts
 
 
 def pictures(result: Result) -> dict[str, Picture]:
