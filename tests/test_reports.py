@@ -6,9 +6,11 @@ import io
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -51,6 +53,17 @@ def test_every_starter_solves_and_fits_80_columns(epq, tmp_path, model):
     assert epq("new", model, "--output", tmp_path / "new.xlsx").code == 0
     assert checked(tmp_path / "new.xlsx").objective == pytest.approx(checked(tmp_path / "new.toml").objective)
     assert epq("new", model, "--output", tmp_path / "new.xlsx").code == 2
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_output_in_the_docs_is_real(epq, page):
+    """A line of dots stands for lines that are left out."""
+    sessions = re.findall(r"(?ms)^```console\n\$ epq (.*?)\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"))
+    assert sessions
+    for command, shown in sessions:
+        file, *options = shlex.split(command)
+        pattern = "(?:.*\n)*?".join(map(re.escape, re.split(r"(?m)^\.\.\.\n", shown)))
+        assert re.fullmatch(pattern, epq(ROOT / "data" / Path(file).name, *options).out), command
 
 
 def test_the_headlines(epq):

@@ -75,11 +75,12 @@ def words(key: str) -> str:
     return WORDS.get(key) or key[:1].upper() + key[1:].replace("_", " ")
 
 
-def heading(problem: Problem, key: str, unit: str | None = None) -> Heading:
+def heading(problem: Problem, key: str) -> Heading:
     model = problem.model
-    if unit is None:
-        declared = model.declared.get(key) or next((own for own in model.outputs.values if own.name == key), None)
-        unit = declared.unit if declared else UNITS.get(key, "")
+    declared = {**model.declared, **{own.name: own for own in model.outputs.values}}
+    if key not in declared and (summed := key.removeprefix("total_")) in declared:
+        return Heading(f"Total {words(summed).lower()}", unit_text(problem, declared[summed].unit))
+    unit = declared[key].unit if key in declared else UNITS.get(key, "")
     return Heading(objective_name(problem) if key == "objective" else words(key), unit_text(problem, unit))
 
 

@@ -68,6 +68,12 @@ def _work_list(result: Result) -> list[Grid]:
     )
 
 
+def _machines(result: Result) -> Grid:
+    grid = headed(result.problem, table(result, "machines"), name=Heading("Machine"))
+    twice = "cycle_time" if "repeat_length" in grid.columns else ""
+    return replace(grid, columns={key: cells for key, cells in grid.columns.items() if key != twice})
+
+
 def _shortages(result: Result) -> Grid:
     grid = table(result, "shortages")
     grid.styles = {"runs_short": FULL_DATE, **dict.fromkeys(("most_missing", "stock_on_hand", "opening_stock"), ".10g")}
@@ -83,7 +89,7 @@ def grids(result: Result) -> list[Grid]:
         elif key == "shortages":
             found.append(_shortages(result))
         elif key == "machines":
-            found.insert(0, headed(result.problem, table(result, key), name=Heading("Machine")))
+            found.insert(0, _machines(result))
         else:
             found.append(headed(result.problem, table(result, key), "product"))
     return found

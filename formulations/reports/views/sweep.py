@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from formulations.analysis.sweeping import RANKING_STEP, Sweep
-from formulations.reports.document import Document, Grid, Heading, Picture, number
-from formulations.reports.headings import headed, objective_name, objective_unit, unit_text
+from formulations.core.problem import Problem
+from formulations.reports.document import Document, Grid, Heading, Picture, is_number, number
+from formulations.reports.headings import headed, heading, objective_name, objective_unit, unit_text
 from formulations.reports.views import solve
 from formulations.reports.views.shared import appendices, model_fact, plotted, title_of
 
@@ -41,6 +44,17 @@ def _pictures(sweep: Sweep) -> dict[str, Picture]:
     return {"sensitivity": plotted("studies", "lines", caption, sweep)}
 
 
+def _with_units(problem: Problem, grid: Grid) -> Grid:
+    """Where several parameters share the column of values, each row needs its own unit."""
+    if not {"parameter", "value"} <= grid.columns.keys():
+        return grid
+    pairs = zip(grid.columns["parameter"], grid.columns["value"], strict=True)
+    units = [heading(problem, name.partition("[")[0]).unit if is_number(value) else "" for name, value in pairs]
+    parameter, value, *others = grid.columns.items()
+    columns = dict([parameter, value, ("Unit", units), *others])
+    return replace(grid, columns=columns)
+
+
 def document(sweep: Sweep) -> Document:
     problem, base, points = sweep.problem, sweep.base, data(sweep)
     labels = max(2 if "parameter" in points.columns else 0, len(sweep.points[0]) if sweep.points else 0)
@@ -70,7 +84,7 @@ def document(sweep: Sweep) -> Document:
             "Points",
             shown,
             styles,
-            "change is that of the objective, against the problem as given.",
+            "The change is that of the objective, against the problem as given.",
             appendix=sweep.is_ranking,
             labels=labels,
             most_rows=60,
@@ -88,7 +102,7 @@ def document(sweep: Sweep) -> Document:
     name, unit = objective_name(problem), unit_text(problem, "objective")
     headings = {key: Heading(f"{name} {key}", unit) for key in ("at -10%", "at +10%")}
     headings |= {"effect": Heading(f"Effect on {name.lower()}"), "on lots": Heading("Effect on lots")}
-    grids = [headed(problem, grid, "", **headings) for grid in grids]
+    grids = [_with_units(problem, headed(problem, grid, "", **headings)) for grid in grids]
     given = (
         f"{number(base.objective, 6)} {objective_unit(problem)}"
         if base.objective is not None
