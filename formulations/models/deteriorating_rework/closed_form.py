@@ -179,8 +179,10 @@ def numerics(p: Data, outlook: Outlook) -> Columns:
     stretch = 1.01 * p.production_rate / rates.demand(p)
     horizon = p.max_setups * (longest_run * stretch if anywhere else 2 * likely.cycle_time / likely.setups)
     fastest = np.maximum(rates.good_decay(p), rates.defective_decay(p)) + p.discount_rate
+    doublings = np.maximum(doublings_for(fastest * horizon), 16 * outlook.mutable)
     return {
-        "doublings": np.maximum(doublings_for(fastest * horizon), 16 * outlook.mutable),
+        # Programs of one shape are bounded together, which saves more than a doubling costs.
+        "doublings": doublings.max() if anywhere else doublings,
         "holding_grows": outlook.mutable | (p.holding_cost_growth > 0),
         "max_run_time": longest_run,
         "max_run_ratio": SEARCH_SPAN * 1e7 if anywhere else PLAIN_SPAN**2,

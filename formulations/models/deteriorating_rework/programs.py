@@ -115,7 +115,9 @@ def late(m: pyo.Block, j: str, start: Any) -> Any:
 
 
 def integral(m: pyo.Block, j: str, rates: Sequence[Any], time: Any) -> Any:
-    return convolved(rates, time, m.doublings[j])
+    """The doublings reach over a whole cycle, and one run of many needs fewer."""
+    is_of_one_run = any(time is own[j] for own in (m.run_time, m.idle_time, m.spacing))
+    return convolved(rates, time, max(m.doublings[j] - is_of_one_run * int(np.log2(m.max_setups[j])), 0))
 
 
 def phases(m: pyo.Block) -> None:

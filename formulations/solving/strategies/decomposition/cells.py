@@ -21,7 +21,9 @@ from formulations.solving.strategies.decomposition.separation import Shape
 # A variable without a bound is searched up to this many times its size.
 SEARCH_RANGE = 1e9
 HUGE = 1e150
-MOST_CELLS, CELLS_AT_ONCE = 1_500_000, 8000
+MOST_CELLS, CELLS_AT_ONCE = 2_000_000, 8000
+# What one refinement may add. At poor prices an optimum can lie where no bound is close, and better ones will come.
+CELLS_PER_BLOCK = 600
 # A pass over a tape costs about as much for this many cells as for one, so few cells are cut into more pieces.
 CHEAP_CELLS = 600
 
@@ -240,12 +242,13 @@ class Cover:
     ) -> tuple[Array, bool]:
         """Split the cells that have a gap, until none has. Returns each cell's bound, and whether that was reached."""
         cells, done, bounds = self.cells, list[Cells](), list[Array]()
+        most = min(len(cells.block) + max(CELLS_PER_BLOCK * self.count, 4 * CELLS_AT_ONCE), MOST_CELLS)
         while True:
             own = self.bounds(cells, weights)
             gaps = gaps_of(cells, own)
             is_open = (gaps > 0) & (cells.high - cells.low > 1e-13 * np.abs(cells.high)).any(axis=0)
             is_finished = not is_open.any()
-            if is_finished or must_stop() or len(done) > 200 or sum(map(len, bounds)) + 2 * len(own) > MOST_CELLS:
+            if is_finished or must_stop() or len(done) > 200 or sum(map(len, bounds)) + len(own) + is_open.sum() > most:
                 self.cells = Cells.join([*done, cells]) if done else cells
                 return np.concatenate([*bounds, own]), is_finished
             done.append(cells.take(~is_open))
@@ -283,6 +286,9 @@ class Cover:
 
         bounds, is_finished = self._work_off(weights, gaps_of, must_stop, True)
         return bounds <= cutoff[self.cells.block] if is_finished else None
+
+    def drop_above(self, weights: Array, cutoff: Array) -> None:
+        self.cells = self.cells.take(self.bounds(self.cells, weights) <= cutoff[self.cells.block])
 
     def divide(self, members: Array, variable: int, at: float) -> None:
         """Cut some cells at a value, and give what lies above it a region of its own."""

@@ -94,6 +94,8 @@ def multiply(x: Value, y: Value) -> Value:
     plane[0] /= 2
     errors = np.abs(centre_x) * y.errors + np.abs(centre_y) * x.errors + (spread_x * radius_y + spread_y * radius_x) / 2
     (a, b), (c, d) = _range(x, radius_x), _range(y, radius_y)
+    if a.min() >= 0 and c.min() >= 0:
+        return Enclosure(plane, errors, a * c, b * d)
     corners = np.array([a * c, a * d, b * c, b * d])
     return Enclosure(plane, errors, corners.min(axis=0), corners.max(axis=0))
 
