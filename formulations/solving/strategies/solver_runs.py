@@ -106,7 +106,7 @@ class SolverRuns:
             near &= (row_sizes * DRIFT > numbers.row_size).all(axis=1)
         return near
 
-    def costs(self, numbers: Numbers, points: Array) -> Array:
+    def _costs(self, numbers: Numbers, points: Array) -> Array:
         program = self.scaled.program
         return (
             program.direction
@@ -117,7 +117,7 @@ class SolverRuns:
         if self.targets is None or self.scaled.is_convex:
             return np.ones(len(points), dtype=bool)
         targets = self.scaled.program.direction * self.targets[instances]
-        return ~(self.costs(numbers, points) > targets + 1e-8 * numbers.objective_size + 1e-12 * np.abs(targets))
+        return ~(self._costs(numbers, points) > targets + 1e-8 * numbers.objective_size + 1e-12 * np.abs(targets))
 
     def _pursue(self, numbers: Numbers, instance: Array, first: Outcome) -> Outcome:
         """Try the remaining options on one instance, and keep the best outcome."""
@@ -134,7 +134,7 @@ class SolverRuns:
                 if outcome.termination == "unbounded" or (outcome.termination == "infeasible" and turn):
                     break
                 continue
-            found.append((float(self.costs(numbers, outcome.point[None])[0]), outcome))
+            found.append((float(self._costs(numbers, outcome.point[None])[0]), outcome))
             if outcome.termination == "converged" and self._reaches_target(numbers, outcome.point[None], instance)[0]:
                 return outcome
         return min(reversed(found), key=lambda pair: pair[0])[1]
@@ -160,16 +160,21 @@ class SolverRuns:
             return Outcome("unbounded", "a decision runs off towards zero or infinity")
         if outcome.prices is None:
             outcome = self._refine(numbers, instance, outcome)
-        if outcome.termination == "limit" and not self.is_feasible(numbers, np.array([outcome.point]))[0]:
+        if outcome.termination == "limit" and not self.weigh(numbers, np.array([outcome.point]))[1][0]:
             return replace(outcome, point=None)
         return outcome
 
     def has_run_off(self, start: Numbers, point: Array, instance: Array) -> bool:
         return not self._is_near(start, point, instance, self.scaled.run_off**1.1)[0]
 
-    def is_feasible(self, numbers: Numbers, points: Array) -> Array:
+    def weigh(self, numbers: Numbers, points: Array) -> tuple[Array, Array]:
+        """The points' costs, and which of them are feasible."""
         program, found = self.scaled.program, replace(numbers, point=points)
-        return program.violations(found, program.row_values(found)).max(axis=1, initial=0) <= FEASIBILITY_TOLERANCE
+        values = table(
+            program.evaluator(found.parameters, points), [program.objective, *program.bodies], (len(points),)
+        )
+        worst = program.violations(found, values[:, 1:]).max(axis=1, initial=0)
+        return program.direction * values[:, 0], worst <= FEASIBILITY_TOLERANCE
 
     def _refine(self, numbers: Numbers, instance: Array, outcome: Any) -> Outcome:
         """Hold the integers and let Ipopt finish: that gives prices, and the last digits of a flat optimum."""
@@ -188,7 +193,7 @@ class SolverRuns:
             [refined] = backend.solve(held, max(self._left(), 0.3), options)
             if refined.termination != "converged" or refined.point is None:
                 continue
-            before, after = (self.costs(numbers, own[None])[0] for own in (point, refined.point))
+            before, after = (self._costs(numbers, own[None])[0] for own in (point, refined.point))
             # More than a finishing touch would no longer be this solver's answer.
             if abs(after - before) <= 1e-3 * held.objective_size[0] * len(self.scaled.built.recipe.names):
                 return replace(outcome, point=refined.point, prices=refined.prices, bound_prices=refined.bound_prices)

@@ -7,5 +7,6 @@ In the order of the work:
 - `cells` covers each block's range with boxes, and splits those that may hold its optimum.
 - `pricing` finds the prices of the linking rows. At any prices, the blocks' optima add up to a bound.
 - `choosing` picks one candidate per block with an exact program, which closes the gap that prices leave.
-- `solving` runs those steps until the plan and the bound meet.
+- `unlinked`, `linked` and `shared` run those steps for blocks that share nothing, rows, or also a variable, until
+  the `incumbent` plan and its bound meet. `strategy` is the way in.
 """

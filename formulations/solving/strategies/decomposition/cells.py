@@ -40,7 +40,7 @@ class Cells(NamedTuple):
     errors: Array
     floor: Array
 
-    def take(self, chosen: Array) -> Cells:
+    def take(self, chosen: Array | slice) -> Cells:
         return Cells(*(own[..., chosen] for own in self))
 
     @staticmethod
@@ -89,7 +89,7 @@ class Cover:
         self.knee = np.where(low > 0, low, np.minimum(size, high - low) + 1e-300)
         low, high = self._rounded(np.maximum(low, -SEARCH_RANGE * size), np.minimum(high, SEARCH_RANGE * size))
         blocks = np.arange(self.count)
-        self.cells = self._enclosed(blocks, 0 * blocks, blocks, low, high)
+        self.cells = self.enclosed(blocks, 0 * blocks, blocks, low, high)
         self._samples = [Samples(blocks[:0], low[:, :0], np.empty((totals, 0)))]
         self.add_samples(blocks, np.clip(np.where(self.is_whole[:, None], np.round(start), start), low, high))
 
@@ -97,7 +97,7 @@ class Cover:
         whole = self.is_whole[:, None]
         return np.where(whole, np.ceil(low - 1e-7), low), np.where(whole, np.floor(high + 1e-7), high)
 
-    def _enclosed(self, block: Array, region: Array, key: Array, low: Array, high: Array) -> Cells:
+    def enclosed(self, block: Array, region: Array, key: Array, low: Array, high: Array) -> Cells:
         """The boxes that may hold a feasible point, as cells."""
         outputs, (width, count) = self.rows.stop, low.shape
         plane, errors = np.zeros((outputs, width + 1, count)), np.zeros((outputs, width, count))
@@ -139,7 +139,11 @@ class Cover:
         plane, error = cells.plane[self.rows], cells.errors[self.rows].sum(axis=1)
         return (plane[:, 0] + np.abs(plane[:, 1:]).sum(axis=1) + error > 0) & (error < HUGE)
 
-    def _lagrangian(self, cells: Cells, weights: Array) -> tuple[Array, Array]:
+    def is_cut(self, cells: Cells) -> Array:
+        """Whether one of its block's rows may rule out part of a cell."""
+        return np.asarray((self._undecided(cells) | (cells.errors[self.rows].sum(axis=1) >= HUGE)).any(axis=0))
+
+    def lagrangian(self, cells: Cells, weights: Array) -> tuple[Array, Array]:
         """Plane and errors of the weighted totals, plus such multiples of the block's own rows as raise its least."""
         plane, errors = (np.tensordot(weights, own[: self.totals], 1) for own in (cells.plane, cells.errors))
         undecided = self._undecided(cells)
@@ -160,13 +164,13 @@ class Cover:
 
     def bounds(self, cells: Cells, weights: Array) -> Array:
         """What no feasible point of a cell can beat."""
-        plane, errors = self._lagrangian(cells, weights)
+        plane, errors = self.lagrangian(cells, weights)
         by_plane = plane[0] - np.abs(plane[1:]).sum(axis=0) - np.abs(errors).sum(axis=0)
         return np.fmax(by_plane, weights @ cells.floor[: self.totals])
 
-    def _between(self, cells: Cells, low: Array, high: Array) -> tuple[Array, Array]:
+    def between(self, block: Array, low: Array, high: Array) -> tuple[Array, Array]:
         """A box's middle and its widths, in ratios where it spans magnitudes."""
-        knee = self.knee[:, cells.block]
+        knee = self.knee[: len(low), block]
         first, last = np.arcsinh(low / knee), np.arcsinh(high / knee)
         return np.where(last - first > 0.5, knee * np.sinh((first + last) / 2), (low + high) / 2), last - first
 
@@ -174,7 +178,7 @@ class Cover:
         """A promising point in each cell, and its weighted totals; inf where it is not feasible."""
         costs, errors = (np.tensordot(weights, own[: self.totals], 1) for own in (cells.plane[:, 1:], cells.errors))
         centre, radius = (cells.low + cells.high) / 2, (cells.high - cells.low) / 2
-        middle = self._between(cells, cells.low, cells.high)[0]
+        middle = self.between(cells.block, cells.low, cells.high)[0]
         point = np.where(np.abs(costs) > 2 * errors, centre - np.sign(costs) * radius, middle)
         point[self.is_whole] = np.round(point[self.is_whole])
         place, rows = (point - centre) / (radius + 1e-300), cells.plane[self.rows]
@@ -195,7 +199,7 @@ class Cover:
         holds = self.add_samples(cells.block, point, values)
         return point, np.where(holds, weights @ values[: self.totals], np.inf)
 
-    def _narrowed(self, cells: Cells) -> tuple[Array, Array]:
+    def narrowed(self, cells: Cells) -> tuple[Array, Array]:
         """The boxes, less what each row's plane rules out."""
         low, high = cells.low, cells.high
         centre, radius = (low + high) / 2, (high - low) / 2
@@ -205,18 +209,20 @@ class Cover:
             reach = radius * (room / np.abs(slopes) * (1 + 1e-12)) + 1e-15 * np.abs(centre)
             high = np.where(slopes > 0, np.fmin(high, cells.low + reach), high)
             low = np.where(slopes < 0, np.fmax(low, cells.high - reach), low)
-        return self._rounded(low, high)
+        shared = np.arange(len(low))[:, None] < self.shape.shared
+        return self._rounded(np.where(shared, cells.low, low), np.where(shared, cells.high, high))
 
     def _split(self, cells: Cells, weights: Array, gaps: Array, wholes_only: bool) -> Cells:
         """Halve each cell where its bound's error comes from. If that is small beside its gap, halve the widest."""
-        low, high = self._narrowed(cells)
-        errors = np.abs(self._lagrangian(cells, weights)[1])
+        low, high = self.narrowed(cells)
+        errors = np.abs(self.lagrangian(cells, weights)[1])
         matters = np.asarray(
             (np.abs(cells.plane[:, 1:]) + cells.errors > 1e-14 * np.abs(cells.plane[:, :1])).any(axis=0)
         )
         is_accurate, parent = errors.sum(axis=0) < 0.1 * gaps, np.arange(len(gaps))
         for _ in range(int(np.clip(np.log2(CHEAP_CELLS / len(gaps)), 1, 4))):
-            middle, widths = self._between(cells.take(parent) if len(parent) > len(gaps) else cells, low, high)
+            middle, widths = self.between(cells.block[parent], low, high)
+            widths[: self.shape.shared] = 0
             is_open = self.is_whole[:, None] & (widths > 0)
             by_width = np.where(is_open, 1e3 + widths, widths * matters[:, parent] * (not wholes_only))
             is_wide = (widths * matters[:, parent]).max(axis=0) > 2
@@ -235,9 +241,9 @@ class Cover:
                 np.hstack([errors, errors[:, cut]]),
             )
             parent = np.append(parent, parent[cut])
-        return self._enclosed(cells.block[parent], cells.region[parent], cells.key[parent], low, high)
+        return self.enclosed(cells.block[parent], cells.region[parent], cells.key[parent], low, high)
 
-    def _work_off(
+    def work_off(
         self, weights: Array, gaps_of: Callable[[Cells, Array], Array], must_stop: Callable[[], bool], wholes_only: bool
     ) -> tuple[Array, bool]:
         """Split the cells that have a gap, until none has. Returns each cell's bound, and whether that was reached."""
@@ -246,7 +252,9 @@ class Cover:
         while True:
             own = self.bounds(cells, weights)
             gaps = gaps_of(cells, own)
-            is_open = (gaps > 0) & (cells.high - cells.low > 1e-13 * np.abs(cells.high)).any(axis=0)
+            is_open = (gaps > 0) & (cells.high - cells.low > 1e-13 * np.abs(cells.high))[self.shape.shared :].any(
+                axis=0
+            )
             is_finished = not is_open.any()
             if is_finished or must_stop() or len(done) > 200 or sum(map(len, bounds)) + len(own) + is_open.sum() > most:
                 self.cells = Cells.join([*done, cells]) if done else cells
@@ -275,7 +283,7 @@ class Cover:
             gaps = known[cells.key] - bounds
             return np.where(gaps > tolerances[cells.key], gaps, 0.0)
 
-        bounds = self._work_off(weights, gaps_of, must_stop, False)[0]
+        bounds = self.work_off(weights, gaps_of, must_stop, False)[0]
         return least(self.cells.key, bounds, count + 1)[0][:count], points[:, :count]
 
     def settle_wholes(self, weights: Array, cutoff: Array, depth: float, must_stop: Callable[[], bool]) -> Array | None:
@@ -284,11 +292,12 @@ class Cover:
         def gaps_of(cells: Cells, bounds: Array) -> Array:
             return depth * ((bounds <= cutoff[cells.block]) & (cells.low < cells.high)[self.is_whole].any(axis=0))
 
-        bounds, is_finished = self._work_off(weights, gaps_of, must_stop, True)
+        bounds, is_finished = self.work_off(weights, gaps_of, must_stop, True)
         return bounds <= cutoff[self.cells.block] if is_finished else None
 
     def drop_above(self, weights: Array, cutoff: Array) -> None:
-        self.cells = self.cells.take(self.bounds(self.cells, weights) <= cutoff[self.cells.block])
+        if np.isfinite(cutoff).any():
+            self.cells = self.cells.take(~(self.bounds(self.cells, weights) > cutoff[self.cells.block]))
 
     def divide(self, members: Array, variable: int, at: float) -> None:
         """Cut some cells at a value, and give what lies above it a region of its own."""
@@ -296,7 +305,7 @@ class Cover:
         below, above = cells.high.copy(), cells.low.copy()
         below[variable], above[variable] = np.minimum(below[variable], at), np.maximum(above[variable], at)
         sides = [
-            self._enclosed(cells.block, cells.region, cells.key, cells.low, below),
-            self._enclosed(cells.block, 0 * cells.region + self.cells.region.max() + 1, cells.key, above, cells.high),
+            self.enclosed(cells.block, cells.region, cells.key, cells.low, below),
+            self.enclosed(cells.block, 0 * cells.region + self.cells.region.max() + 1, cells.key, above, cells.high),
         ]
         self.cells = Cells.join([self.cells.take(~members), *sides])

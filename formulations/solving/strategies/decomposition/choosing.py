@@ -18,7 +18,7 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.solvers.stopping import Watch
 from formulations.solving.strategies.decomposition.cells import Cover, least
-from formulations.solving.strategies.decomposition.pricing import Blocks, Points
+from formulations.solving.strategies.decomposition.pricing import Blocks
 
 
 @dataclass
@@ -81,9 +81,6 @@ class Choice(NamedTuple):
     bound: float
     chosen: list[Array] | None
     is_finished: bool
-
-    def points(self, candidates: list[Candidates]) -> Points:
-        return [own.point[:, chosen] for own, chosen in zip(candidates, self.chosen or [], strict=True)]
 
 
 def choose(
@@ -161,3 +158,30 @@ def choose(
     return Choice(
         bound, [own - first for own, first in zip(np.split(usual, offsets[1:-1]), firsts, strict=False)], is_finished
     )
+
+
+def divide_worst(candidates: list[Candidates], chosen: list[Array], polished: tuple[Array, Array] | None) -> bool:
+    """The same choice again means that a candidate is not convex. Cut the one that is furthest above its bound.
+
+    `polished` is Ipopt's plan for the choice and its prices. Without that, cut the widest. False if all are points.
+    """
+    found = []
+    for own, picks in zip(candidates, chosen, strict=True):
+        cover, cells = own.cover, own.cover.cells.take(own.reaches)
+        low = np.array([least(cells.key, row, len(own.block))[0][picks] for row in cells.low])
+        high = np.array([-least(cells.key, -row, len(own.block))[0][picks] for row in cells.high])
+        at, widths = cover.between(np.arange(cover.count), low, high)
+        gaps = widths.max(axis=0)
+        if polished:
+            at, weights = polished[0][cover.variables], polished[1]
+            gaps = weights @ cover.at_points(np.arange(cover.count), at)[: cover.totals] - own.floors(weights)[picks]
+        block = int(np.where(widths.max(axis=0) > 1e-12, np.nan_to_num(gaps), -np.inf).argmax())
+        if widths[:, block].max() > 1e-12:
+            variable = int(widths[:, block].argmax())
+            first, last = low[variable, block], high[variable, block]
+            cut = float(np.clip(at[variable, block], 0.8 * first + 0.2 * last, 0.2 * first + 0.8 * last))
+            found.append((gaps[block], own, picks[block], variable, cut))
+    if found:
+        _, own, candidate, variable, cut = max(found, key=lambda entry: entry[0])
+        own.cover.divide(own.members(candidate), variable, cut)
+    return bool(found)

@@ -8,6 +8,7 @@ import highspy
 import numpy as np
 
 from formulations.core.data import Array
+from formulations.programs.flat import Numbers
 from formulations.programs.scaled import Scaled
 from formulations.solving.strategies.decomposition.cells import Cover, least
 from formulations.solving.strategies.decomposition.separation import Separated
@@ -19,14 +20,21 @@ Points = list[Array]
 class Blocks:
     """All the blocks of some instances. `weights` are that of the cost, and then the prices."""
 
-    def __init__(self, scaled: Scaled, separated: Separated, instances: Array, must_stop: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        scaled: Scaled,
+        separated: Separated,
+        instances: Array,
+        must_stop: Callable[[], bool],
+        numbers: Numbers | None = None,
+    ) -> None:
         self.scaled, self.instances, self.must_stop = scaled, instances, must_stop
         self.constants = separated.constants[:, instances]
         self.covers = [
             Cover(
                 shape,
                 np.flatnonzero(np.isin(shape.instance, instances)),
-                scaled.start,
+                numbers or scaled.start,
                 scaled.is_whole,
                 len(self.constants),
             )

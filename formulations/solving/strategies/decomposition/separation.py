@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr.numeric_expr import ProductExpression
 
 from formulations.core.data import Array
 from formulations.core.errors import Unsuitable
@@ -16,7 +17,7 @@ from formulations.programs.kinks import Expression, pair_of
 from formulations.programs.scaled import Scaled
 from formulations.solving.strategies.decomposition.tapes import Recorder, Tape, Term
 
-MOST_LINKS = 40
+MOST_LINKS, MOST_SHARED = 40, 3
 # The boxes that cover a block multiply with each variable that is not a binary.
 MOST_DIMENSIONS, MOST_BINARIES = 5, 24
 NO_VARIABLES: frozenset[int] = frozenset()
@@ -27,7 +28,7 @@ class Shape:
     """Like blocks. The tape gives a block's cost, its use of each link, its own rows, and its defined variables.
 
     A row holds at 0 or below, and an equation is two rows. `variables` and `defined` hold positions in the program,
-    and have a column per block; so has `instance`.
+    and have a column per block; so has `instance`. The first few variables are `shared` by all blocks.
     """
 
     tape: Tape
@@ -35,6 +36,7 @@ class Shape:
     variables: Array
     defined: Array
     instance: Array
+    shared: int
 
 
 @dataclass
@@ -47,6 +49,11 @@ class Separated:
     shapes: list[Shape]
     links: list[tuple[int, int]]
     constants: Array
+    shared: tuple[int, ...]
+
+    @property
+    def is_tied(self) -> bool:
+        return bool(self.links or self.shared)
 
 
 @dataclass
@@ -62,15 +69,28 @@ def _times(terms: Iterable[Term], factor: Array | float) -> list[Term]:
 
 
 class _Separator:
-    def __init__(self, scaled: Scaled, shared: frozenset[int]) -> None:
-        self.scaled, self.program, self.numbers, self.shared = scaled, scaled.program, scaled.start, shared
+    def __init__(self, scaled: Scaled) -> None:
+        self.scaled, self.program, self.numbers, self.shared = scaled, scaled.program, scaled.start, NO_VARIABLES
         self.evaluate = self.program.evaluator(self.numbers.parameters)
         self.positions = {id(variable): position for position, variable in enumerate(self.program.variables)}
-        # A kink is no obstacle here, and its stand-in would only add a dimension.
-        self.stand_ins = {id(own.variable): own.expression for own in scaled.built.smoother.stand_ins}
-        self.defined: dict[int, list[Term]] = {key: [(1.0, own)] for key, own in self.stand_ins.items()}
         self._variables: dict[int, frozenset[int]] = {}
-        self._leader = list(range(len(self.positions)))
+        self._leader, self._made = list(range(len(self.positions))), list[Expression]()
+        # A variable belongs to the product in its index, which is known by its first variable.
+        names, first = set(scaled.built.recipe.names), dict[str, int]()
+        self.product_of: dict[int, int] = {}
+        for position, variable in enumerate(self.program.variables):
+            index = variable.index()
+            if (product := index[0] if type(index) is tuple else index) in names:
+                self._leader[position] = self.product_of[position] = first.setdefault(product, position)
+        # A kink within one product is no obstacle here, and its stand-in would only add a dimension.
+        self.stand_ins: dict[int, Expression] = {}
+        for variable, expression, _ in scaled.built.smoother.stand_ins:
+            if len(self.products(self.variables(expression))) < 2:
+                self.stand_ins[id(variable)] = expression
+        self.defined: dict[int, list[Term]] = {key: [(1.0, own)] for key, own in self.stand_ins.items()}
+
+    def products(self, used: frozenset[int]) -> set[int]:
+        return {self.product_of[own] for own in used if own in self.product_of}
 
     def variables(self, node: Expression) -> frozenset[int]:
         """The positions of the variables that a node depends on."""
@@ -110,9 +130,31 @@ class _Separator:
                 waiting.append((factor * value, node.args[1]))
             elif kind in (kinds.PRODUCT, kinds.DIVISION) and (value := self.constant(node.args[1])) is not None:
                 waiting.append((factor * value if kind is kinds.PRODUCT else np.divide(factor, value), node.args[0]))
+            elif (
+                kind is kinds.PRODUCT
+                and len(self.products(self.variables(node))) > 1
+                and (single := self._single(node))
+            ):
+                # A common cycle times a sum over the products is one term for each of them.
+                number, inner = self.terms(single[1])
+                self._made += [ProductExpression((own, single[0])) for _, own in inner]
+                found += [(factor * own, made) for (own, _), made in zip(inner, self._made[-len(inner) :], strict=True)]
+                waiting.append((factor * number, single[0]))
             elif np.any(factor) if isinstance(factor, np.ndarray) else factor:
                 found.append((factor, node))
         return constant, found
+
+    def _single(self, node: Expression) -> tuple[Expression, Expression] | None:
+        """A product's factors, if the first is a variable of no product."""
+        pairs = (node.args, node.args[::-1])
+        return next(
+            (
+                own
+                for own in pairs
+                if id(own[0]) in self.positions and self.positions[id(own[0])] not in self.product_of
+            ),
+            None,
+        )
 
     def leader(self, position: int) -> int:
         while self._leader[position] != position:
@@ -124,26 +166,18 @@ class _Separator:
         for own in leaders[1:]:
             self._leader[self.leader(own)] = self.leader(leaders[0])
 
-    def _tie_products(self, rows: list[frozenset[int]]) -> None:
-        """A variable belongs to the product in its index. One without joins the only product that it has rows with."""
-        names, first = set(self.scaled.built.recipe.names), dict[str, int]()
-        product_of: dict[int, int] = {}
-        for position, variable in enumerate(self.program.variables):
-            index = variable.index()
-            if (product := index[0] if type(index) is tuple else index) in names and position not in self.shared:
-                product_of[position] = first.setdefault(product, position)
-                self.tie((product_of[position], position))
+    def _tie_all(self, terms: list[frozenset[int]], rows: Iterable[frozenset[int]]) -> None:
+        """A variable of no product joins the only one that it has terms or rows with. With several, it is shared."""
         partners: dict[int, set[int]] = defaultdict(set)
-        loose_rows = []
-        for used in rows:
-            loose = [own for own in used if own not in product_of and own not in self.shared]
-            if loose and len(products := {product_of[own] for own in used if own in product_of}) < 2:
-                loose_rows.append(used)
-                for own in loose:
-                    partners[own] |= products
-        for used in loose_rows:
-            if all(len(partners[own]) < 2 for own in used):
-                self.tie(used)
+        ties = [*terms, *(used for used in rows if len(used) > 1 and len(self.products(used)) < 2)]
+        for used in ties:
+            for own in (own for own in used if own not in self.product_of):
+                partners[own] |= self.products(used)
+        self.shared = frozenset(own for own, products in partners.items() if len(products) > 1)
+        if len(self.shared) > MOST_SHARED or self.scaled.is_whole[list(self.shared)].any():
+            raise Unsuitable(f"the products share a whole number, or more than {MOST_SHARED} variables")
+        for used in ties:
+            self.tie(used)
 
     def _define(self, terms: list[Term], block: _Block) -> bool:
         """Solve an equation for a variable that stands alone in it. Its bounds become rows."""
@@ -172,27 +206,29 @@ class _Separator:
 
     def separate(self) -> Separated:
         program, numbers = self.program, self.numbers
-        replaced = {id(row) for own in self.scaled.built.smoother.stand_ins for row in own.rows}
+        replaced = {
+            id(row)
+            for own in self.scaled.built.smoother.stand_ins
+            if id(own.variable) in self.stand_ins
+            for row in own.rows
+        }
         rows = {
             row: self.terms(body)
             for row, (constraint, body) in enumerate(zip(program.constraints, program.bodies, strict=True))
             if id(constraint) not in replaced
         }
         cost = self.terms(program.objective)
-        for _, terms in (cost, *rows.values()):
-            for _, node in terms:
-                if len(used := self.variables(node)) > 1:
-                    self.tie(used)
         uses = {
             row: NO_VARIABLES.union(*(self.variables(node) for _, node in terms)) for row, (_, terms) in rows.items()
         }
-        self._tie_products(list(uses.values()))
+        nodes = (node for _, terms in (cost, *rows.values()) for _, node in terms)
+        self._tie_all([used for used in map(self.variables, nodes) if len(used) > 1], uses.values())
         blocks: dict[int, _Block] = defaultdict(_Block)
         links: list[tuple[int, int]] = []
         weight = self._plain(program.direction / numbers.objective_size)
         totals = [(cost[0] * weight, _times(cost[1], weight))]
         for row, (constant, terms) in rows.items():
-            leaders = {self.leader(own) for own in uses[row] - self.shared} or set(uses[row])
+            leaders = {self.leader(own) for own in uses[row] - self.shared or sorted(uses[row])[:1]}
             if not leaders:
                 continue  # no decision moves it, and the check of the plan will tell if it is broken
             sides = [
@@ -219,7 +255,7 @@ class _Separator:
             if id(variable) not in self.stand_ins:
                 blocks[self.leader(position)].variables.append(position)
         constants = np.array([np.broadcast_to(constant, len(numbers)) for constant, _ in totals])
-        return Separated(self._shapes(blocks.values(), len(totals)), links, constants)
+        return Separated(self._shapes(blocks.values(), len(totals)), links, constants, tuple(sorted(self.shared)))
 
     def _shapes(self, blocks: Iterable[_Block], totals: int) -> list[Shape]:
         variables, instances = self.program.variables, len(self.numbers)
@@ -250,13 +286,22 @@ class _Separator:
             tape = Tape(steps, slots, table.transpose(1, 0, 2).reshape(table.shape[1], -1))
             positions = (np.repeat(np.array(own, dtype=int).T, instances, axis=1) for own in (free_of, defined_of))
             instance = np.tile(np.arange(instances), len(members))
-            shapes.append(Shape(tape, np.array(is_equation, dtype=bool), next(positions), next(positions), instance))
+            shapes.append(
+                Shape(
+                    tape,
+                    np.array(is_equation, dtype=bool),
+                    next(positions),
+                    next(positions),
+                    instance,
+                    len(self.shared),
+                )
+            )
         return shapes
 
 
-def separate(scaled: Scaled, shared: frozenset[int] = NO_VARIABLES) -> Separated:
-    """Each block gets a copy of the `shared` variables. Unsuitable says why the program does not separate."""
+def separate(scaled: Scaled) -> Separated:
+    """Unsuitable says why the program does not separate."""
     try:
-        return _Separator(scaled, shared).separate()
+        return _Separator(scaled).separate()
     except RecursionError:
         raise Unsuitable("an expression is nested too deeply") from None

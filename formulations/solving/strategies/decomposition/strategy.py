@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from formulations.core.data import Array
 from formulations.core.progress import standing
 from formulations.programs.scaled import Scaled
 from formulations.solvers.isolation import Call, Interrupted, isolated
@@ -15,10 +18,21 @@ from formulations.solving.batching import Job
 from formulations.solving.diagnosis import Diagnosis
 from formulations.solving.options import DECOMPOSITION
 from formulations.solving.reading import Answers
+from formulations.solving.strategies.decomposition.incumbent import NO_PLAN, Search
+from formulations.solving.strategies.decomposition.linked import solve_linked
 from formulations.solving.strategies.decomposition.separation import Separated
-from formulations.solving.strategies.decomposition.solving import NO_PLAN, Decomposition
+from formulations.solving.strategies.decomposition.shared import solve_shared
+from formulations.solving.strategies.decomposition.unlinked import solve_unlinked
 from formulations.solving.strategies.one_program import read_answers
 from formulations.solving.strategies.solver_runs import SolverRuns
+
+
+@np.errstate(all="ignore")
+def _solve(search: Search, instances: Array, seconds: float) -> list[Outcome]:
+    search.deadline = time.time() + 0.9 * seconds
+    if not search.separated.is_tied:
+        return solve_unlinked(search, instances)
+    return [(solve_shared if search.separated.shared else solve_linked)(search, instances)]
 
 
 def _outcomes(call: Call, count: int) -> list[Outcome]:
@@ -33,8 +47,8 @@ def _outcomes(call: Call, count: int) -> list[Outcome]:
 def solve_by_decomposition(job: Job, scaled: Scaled, separated: Separated) -> Answers:
     options, everything = job.options, np.arange(len(scaled.start))
     ipopt = SolverRuns(scaled, find_solver("ipopt"), warm=True, verbose=options.log)
-    method = Decomposition(scaled, separated, ipopt, options.aim, options.gap)
-    stacks = list(everything[:, None]) if separated.links else [everything]
+    method = partial(_solve, Search(scaled, separated, ipopt, options.aim, options.gap))
+    stacks = list(everything[:, None]) if separated.is_tied else [everything]
     calls, interrupted = [], False
     with standing(options.progress and len(everything) == 1) as show:
         try:
@@ -46,8 +60,8 @@ def solve_by_decomposition(job: Job, scaled: Scaled, separated: Separated) -> An
     outcomes += [Outcome("limit", "was interrupted")] * (len(everything) - len(outcomes))
     log = "".join(call.log for call in calls if call.fault or options.log)
     answers = Answers(DECOMPOSITION, "ipopt", outcomes, log=log, interrupted=interrupted)
-    answers.proof = "it meets the bound from solving each product globally" + ", at prices for what they share" * bool(
-        separated.links
+    answers.proof = (
+        "it meets the bound from solving each product globally" + ", at prices for what they share" * separated.is_tied
     )
     answers.statistics["is_global"] = True
     ruled_out = [instance for instance, outcome in enumerate(outcomes) if outcome.message == NO_PLAN]
