@@ -5,16 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from formulations.core.data import Array
-from formulations.core.model import Plan
+from formulations.core.model import SURPLUS, Plan
 from formulations.evidence.plans import Check, Solved, worst
 
 DECISION_TOLERANCE = 1e-5
+ROOM_TOLERANCE = 1e-5
 
 
 def check_closed_form(
     solved: Solved, reference: Plan, parts: Array, exact: Array, bounding: Array, extra_costs: float
 ) -> Check:
-    """Where `exact`, plan and closed form must coincide. Where `bounding`, the plan may not be better."""
+    """Where `exact`, plan and closed form must coincide. Where `bounding`, the plan may not be better.
+
+    Only a plan that reaches a bound agrees with it. One that is worse has merely not been refuted.
+    """
     model = solved.model
     assert model.closed_form
     compared = exact | bounding
@@ -55,6 +59,37 @@ def check_closed_form(
         j = worst(differences[name])
         own, expected = solved.columns[name][j], reference.quantities[name][j]
         reason = f"{name}{solved.of(j)} is {own:.8g}, but the {model.closed_form.method} gives {expected:.8g}"
+    elif (bounding & ~reaches).any():
+        side = "above" if model.direction > 0 else "below"
+        reason = (
+            f"the {model.closed_form.method} gives only a bound here. The plan does not beat it, "
+            f"and lies {100 * check['difference']:.3g}% {side} it"
+        )
+        return {**check, "status": "not_applicable", "reason": reason}
     else:
         return check
     return {**check, "status": "disagrees", "reason": reason}
+
+
+def room_fault(solved: Solved) -> str:
+    """Where the model's own constraints leave other room in the program than by the closed form's formulas.
+
+    A bound cannot show that one of them is too tight, and nor can a simulation of a plan that fits.
+    """
+    model = solved.model
+    if not model.closed_form or model.search or model.periods or not model.outputs.decisions or SURPLUS.name in solved.columns:
+        return ""
+    decisions = {name: solved.columns[name] for name, *_ in model.outputs.decisions}
+    with np.errstate(all="ignore"):
+        plan = model.closed_form.evaluate(solved.data, decisions)
+    # A slack is in units or in time. The smaller of the lot and the cycle serves as the scale of both.
+    scale = np.fmin(solved.columns.get("lot_size", 0.0), solved.columns.get("cycle_time", np.inf))
+    for name, (expected, _) in plan.constraints.items():
+        stated = solved.slacks.get(name, np.nan)
+        wrong = np.abs(stated - expected) > ROOM_TOLERANCE * (np.abs(expected) + scale)
+        if np.any(wrong):
+            j = worst(wrong)
+            own, other = (np.broadcast_to(slack, wrong.shape)[j] for slack in (stated, expected))
+            place = solved.of(j) if np.ndim(stated) else ""
+            return f"{name}{place} leaves {own:.8g} in the program, but {other:.8g} by the model's formulas"
+    return ""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +24,10 @@ def not_applicable(reason: str) -> Check:
 
 @dataclass
 class Solved:
-    """The products that have a plan. `names[positions[j]]` is the name of the j-th."""
+    """The products that have a plan. `names[positions[j]]` is the name of the j-th.
+
+    `values` are plant-wide, and `slacks` are the room that the program finds in each constraint.
+    """
 
     model: Model
     data: Data
@@ -32,6 +35,8 @@ class Solved:
     terms: Columns
     names: Sequence[str]
     positions: Array
+    values: Columns = field(default_factory=dict)
+    slacks: Columns = field(default_factory=dict)
 
     @cached_property
     def objective(self) -> Array:
@@ -59,16 +64,18 @@ class Solved:
     def of(self, product: Any) -> str:
         return f" of {self.names[self.positions[product]]}" if len(self.names) > 1 else ""
 
-    def difference(self, name: str, expected: Any) -> Array:
-        """Relative to the value; for a quantity that can vanish, to a fifth of the lot or the cycle."""
-        own, unit = self.columns[name], self.model.quantities[name].unit
+    def size(self, name: str, value: Any) -> Array:
+        """The value's own; for a quantity that can vanish, at least a fifth of the lot or the cycle."""
+        size, unit = np.abs(value), self.model.quantities[name].unit
         if self.model.periods:
-            return per_product(np.abs(own - expected)) / np.maximum(per_product(np.abs(expected)), self.lot)
-        size = np.abs(expected)
+            return np.maximum(per_product(size), self.lot)
         natural = {"units": "lot_size", "time": "cycle_time"}.get(unit, "")
         if natural in self.columns and natural != name:
             size = np.maximum(size, 0.2 * self.columns[natural])
-        return np.abs(own - expected) / (size + 1e-300)
+        return size
+
+    def difference(self, name: str, expected: Any) -> Array:
+        return per_product(np.abs(self.columns[name] - expected)) / (self.size(name, expected) + 1e-300)
 
 
 def per_product(sizes: Array) -> Array:

@@ -27,12 +27,16 @@ def _flow_fault(solved: Solved, cycle: Cycle) -> str:
     return ""
 
 
-def check_simulation(solved: Solved, details: Columns, extra_terms: float = 0.0) -> Check:
+def simulate(solved: Solved, details: Columns) -> Cycle | None:
+    simulation = solved.model.simulation
+    return simulation.cycle(solved.data, {**solved.columns, **details}) if simulation else None
+
+
+def check_simulation(solved: Solved, cycle: Cycle | None, extra_terms: float = 0.0) -> Check:
     """`objective` is what the plan truly costs or earns, with the user's own terms as they stand."""
     model = solved.model
-    if not model.simulation:
+    if not cycle:
         return not_applicable(f"{model.name} has no simulation")
-    cycle = model.simulation.cycle(solved.data, {**solved.columns, **details})
     rates = {name: amount / cycle.length for name, amount in cycle.amounts.items()}
     true, own = float(np.sum(model.objective(rates))), float(np.sum(solved.objective))
     check: Check = {
@@ -61,9 +65,8 @@ def simulate_inexact(solved: Solved, reason: str, extra_terms: float) -> Check:
     decisions = {name: solved.columns[name] for name, *_ in model.outputs.decisions}
     decisions = {name: np.round(own) if model.quantities[name].whole else own for name, own in decisions.items()}
     plan = model.closed_form.evaluate(solved.data, decisions)
-    check = check_simulation(
-        Solved(model, solved.data, plan.quantities, plan.terms, solved.names, solved.positions), {}
-    )
+    exact = Solved(model, solved.data, plan.quantities, plan.terms, solved.names, solved.positions)
+    check = check_simulation(exact, simulate(exact, {}))
     if check["status"] == "disagrees":
         return check
     difference = abs(check["objective"] - np.sum(solved.objective)) / (abs(check["objective"]) or 1)

@@ -8,10 +8,12 @@ import numpy as np
 
 from formulations.core.data import Array, Columns
 from formulations.core.model import Plan
-from formulations.evidence.cross_check import check_closed_form
+from formulations.core.problem import Problem
+from formulations.evidence.constraints import recheck_constraints
+from formulations.evidence.cross_check import check_closed_form, room_fault
 from formulations.evidence.feasibility import check_feasibility
 from formulations.evidence.plans import Check, Solved, not_applicable
-from formulations.evidence.simulation import check_simulation, simulate_inexact
+from formulations.evidence.simulation import check_simulation, simulate, simulate_inexact
 
 # Positions in the result's list of statuses.
 OPTIMAL, LOCAL, FEASIBLE, FAILED = range(4)
@@ -44,6 +46,7 @@ class Baseline:
     is_constrained: Array
     is_decided: Array
     is_fully_fixed: Array
+    problem: Problem
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ def judge_closed_form(solved: Solved, violation: tuple[float, str]) -> Verdict:
     assert solved.model.closed_form
     checks = {
         "closed_form": not_applicable("the plan is the closed form's own"),
-        "simulation": check_simulation(solved, {}),
+        "simulation": check_simulation(solved, simulate(solved, {})),
         "feasibility": check_feasibility(*violation),
     }
     status, cause = _disagreement(checks)
@@ -88,6 +91,8 @@ def _cross_check(solved: Solved, claims: Claims, baseline: Baseline, extra: floa
         cause = "your additions change the objective or the model's own constraints"
         return not_applicable(cause if baseline.exists.any() else "the plain model has no optimum"), unknown
     check = check_closed_form(solved, baseline.plan, claims.parts, exact, bounding, extra / len(claims.parts))
+    if check["status"] != "disagrees" and bounding.any() and claims.keeps_bound.all() and (fault := room_fault(solved)):
+        check = {**check, "status": "disagrees", "reason": fault}
     # With a decided parameter it is the optimum at the chosen value only.
     holds = (exact | bounding) & ~baseline.is_decided & (check["status"] != "disagrees")
     return check, np.where(holds, model.direction * model.objective(baseline.plan.terms), np.nan)
@@ -107,7 +112,11 @@ def judge(solved: Solved, claims: Claims, baseline: Baseline, details: Columns, 
         ceiling, cause = _disagreement(checks)
         return Verdict(np.maximum(unproven, ceiling), cause or claims.inexact, checks)
     closed_form, by_formula = _cross_check(solved, claims, baseline, direction * extra)
-    simulation = check_simulation(solved, details, extra)
+    cycle, problem = simulate(solved, details), baseline.problem
+    simulation = check_simulation(solved, cycle, extra)
+    if feasibility["status"] == "agrees" and (problem.limits or problem.fixed):
+        sound = None if simulation["status"] == "disagrees" else cycle
+        feasibility = recheck_constraints(problem, solved, sound) or feasibility
     checks = {"closed_form": closed_form, "simulation": simulation, "feasibility": feasibility}
     ceiling, cause = _disagreement(checks)
 

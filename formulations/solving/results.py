@@ -68,7 +68,8 @@ def _weigh(found: Found) -> tuple[Solved, Verdict]:
     if problem.decided:
         chosen = {name: found.plan.quantities[name] for name in problem.decided}
         data = assumptions.prepared(model, problem.data.take(positions).with_columns(chosen))
-    solved = Solved(model, data, found.plan.quantities, found.plan.terms, problem.names, positions)
+    plan, slacks = found.plan, {name: slack for name, (slack, _) in found.plan.constraints.items()}
+    solved = Solved(model, data, plan.quantities, plan.terms, problem.names, positions, plan.values, slacks)
     assert claims
     if found.strategy == CLOSED_FORM:
         return solved, judge_closed_form(solved, claims.violation)
@@ -83,7 +84,7 @@ def _weigh(found: Found) -> tuple[Solved, Verdict]:
         reference = Plan(of_planned(case.reference.quantities), of_planned(case.reference.terms))
         exists = case.has_reference[planned]
     additions = case.partition.is_constrained, case.partition.is_decided, case.partition.is_fully_fixed
-    baseline = Baseline(reference, exists, *(own[positions] for own in additions))
+    baseline = Baseline(reference, exists, *(own[positions] for own in additions), problem=problem)
     return solved, judge(solved, claims, baseline, found.details, sum(found.extra_terms.values()), case.options.gap)
 
 

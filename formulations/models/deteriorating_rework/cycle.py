@@ -7,7 +7,21 @@ import numpy as np
 
 from formulations.core.data import Array, Columns, Data
 from formulations.core.stock import Cycle, Stock, Stretch
-from formulations.models.deteriorating_rework import rates
+
+
+def _with_rates(p: Data) -> Data:
+    """Section 2's definitions, stated again so that an error in those of the closed form would show."""
+    learned = np.exp(-p.learning_exponent * np.log(p.cycle_number))
+    return p.with_columns(
+        {
+            "demand": p.demand_scale / p.price**p.price_elasticity,
+            "good_decay": p.deterioration_rate - p.preservation_spend * p.preservation_effect,
+            "defective_decay": p.deterioration_rate - p.rework_preservation_spend * p.preservation_effect,
+            "cost_of_setup": p.setup_cost + learned * p.setup_learning_cost,
+            "cost_of_rework_setup": p.rework_setup_cost + learned * p.rework_setup_learning_cost,
+            "cost_of_decay": p.deterioration_cost + learned * p.deterioration_learning_cost,
+        }
+    )
 
 
 class _Books:
@@ -28,30 +42,30 @@ class _Books:
         self.book(
             "holding", phase, (holding_cost[:, None] + p.holding_cost_growth[:, None] * phase.clock) * phase.level
         )
-        self.book("deterioration", phase, (rates.learned_costs(p)[2] * decay)[:, None] * phase.level)
+        self.book("deterioration", phase, (p.cost_of_decay * decay)[:, None] * phase.level)
         return phase
 
     def hold_defective(self, stock: Stock, duration: Array, inflow: Array) -> None:
-        self.hold(stock, duration, inflow, rates.defective_decay(self.p), self.p.rework_holding_cost)
+        self.hold(stock, duration, inflow, self.p.defective_decay, self.p.rework_holding_cost)
 
     def sell(self, duration: Array, output: Array) -> Stretch:
-        p, demand = self.p, rates.demand(self.p)
-        phase = self.hold(self.good, duration, output - demand, rates.good_decay(p), p.holding_cost)
+        p, demand = self.p, self.p.demand
+        phase = self.hold(self.good, duration, output - demand, p.good_decay, p.holding_cost)
         self.book("sales", phase, (p.price * demand)[:, None])
         self.book("preservation", phase, (p.preservation_spend + p.rework_preservation_spend)[:, None])
         return phase
 
     def run(self, activity: str, setup_cost: Array, duration: Array, rate: Array, output: Array) -> None:
-        start = self.good.time
-        self.amounts["setup"] += setup_cost * np.exp(-self.p.discount_rate * start)
-        self.book("production", self.sell(duration, output), (rates.unit_cost(self.p, rate) * rate)[:, None])
+        p, start = self.p, self.good.time
+        spending = p.material_cost * rate + p.labour_cost + p.tooling_cost * rate**2
+        self.amounts["setup"] += setup_cost * np.exp(-p.discount_rate * start)
+        self.book("production", self.sell(duration, output), spending[:, None])
         self.machine.append((activity, start, self.good.time))
 
 
 def simulate(p: Data, plan: Columns) -> Cycle:
-    setups, nothing = plan["setups"], np.zeros(p.count)
-    setup, rework_setup, _ = rates.learned_costs(p)
-    spoil_rate, defective_decay = p.production_rate * p.defect_fraction, rates.defective_decay(p)
+    p, setups, nothing = _with_rates(p), plan["setups"], np.zeros(p.count)
+    spoil_rate, defective_decay = p.production_rate * p.defect_fraction, p.defective_decay
     rework_start = setups * (plan["run_time"] + plan["idle_time"])
     books, defective = _Books(p), Stock()
     left_over = nothing
@@ -62,13 +76,13 @@ def simulate(p: Data, plan: Columns) -> Cycle:
         batch = Stock(time=books.good.time)
         books.hold_defective(batch, run_time, spoil_rate)
         books.hold_defective(batch, exists * (rework_start - batch.time), nothing)
-        books.run("run", exists * setup, run_time, p.production_rate, p.production_rate - spoil_rate)
+        books.run("run", exists * p.cost_of_setup, run_time, p.production_rate, p.production_rate - spoil_rate)
         books.sell(idle_time, nothing)
         left_over = np.maximum(left_over, np.abs(books.good.level))
         defective.evolve(run_time, lambda _: spoil_rate[:, None], defective_decay)
         defective.evolve(idle_time, lambda _: 0.0, defective_decay)
     books.hold_defective(defective, plan["rework_time"], -p.rework_rate)
-    books.run("rework", rework_setup, plan["rework_time"], p.rework_rate, p.rework_rate)
+    books.run("rework", p.cost_of_rework_setup, plan["rework_time"], p.rework_rate, p.rework_rate)
     books.sell(plan["rework_idle_time"], nothing)
     good = books.good
     return Cycle(

@@ -11,6 +11,7 @@ import numpy as np
 
 from formulations.core.data import Array, Columns, Data
 from formulations.core.stock import Cycle, Stock
+from formulations.models.screening.expectations import scenario_error
 
 
 def _lot(p: Data, lot_size: Array, defects: Array, reworks: bool) -> Cycle:
@@ -76,4 +77,5 @@ def expected_cycle(lot: Callable[[Data, Columns, Array], Cycle], p: Data, plan: 
         length=sum(weight * cycle.length for weight, cycle in weighted),
         amounts={name: sum(weight * cycle.amounts[name] for weight, cycle in weighted) for name in typical.amounts},
         measured={**typical.measured, "peak_inventory": peak},
+        faults={"the lots are not those of the defect fraction's distribution": scenario_error(p) * plan["lot_size"]},
     )

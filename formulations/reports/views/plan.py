@@ -103,7 +103,7 @@ def _evidence(name: str, check: Mapping[str, Any]) -> str:
     if "reason" in check:
         return check["reason"]
     if check.get("role") == "bound":
-        return f"as a bound ({check['method']}): the plan is {check['difference']:.2%} from it"
+        return f"the plan reaches the bound that the {check['method']} gives"
     subject = {"simulation": "stock simulated over a cycle", "feasibility": "all constraints rechecked"}.get(
         name, check.get("method", name)
     )
@@ -112,6 +112,9 @@ def _evidence(name: str, check: Mapping[str, Any]) -> str:
 
 def checks(found: Mapping[str, Mapping[str, Any]]) -> Grid:
     rows = [{"check": name, "status": own["status"], "evidence": _evidence(name, own)} for name, own in found.items()]
+    for row in rows:
+        if row["status"] == "not_applicable" and found[row["check"]].get("role") == "bound":
+            row["status"] = "only a bound"
     shown = [
         {"Check": words(row["check"]), "Verdict": row["status"].replace("_", " "), "Evidence": row["evidence"]}
         for row in rows
