@@ -20,7 +20,7 @@ MODELS = [*CYCLIC, "lot-schedule", "master-plan"]
 QUICKLY = {"solver": "bonmin"}
 SETTINGS = {
     "lot-schedule": {"sequence": ["A", "B"], "solver": "ipopt"},
-    "deteriorating-rework": {"fix": {"setups": 1}, "solver": "ipopt"},
+    "deteriorating-rework": {"parameters": {"max_setups": 1}, "solver": "bonmin"},
     "master-plan": {},
 }
 

@@ -77,7 +77,13 @@ def room_fault(solved: Solved) -> str:
     A bound cannot show that one of them is too tight, and nor can a simulation of a plan that fits.
     """
     model = solved.model
-    if not model.closed_form or model.search or model.periods or not model.outputs.decisions or SURPLUS.name in solved.columns:
+    if (
+        not model.closed_form
+        or model.search
+        or model.periods
+        or not model.outputs.decisions
+        or SURPLUS.name in solved.columns
+    ):
         return ""
     decisions = {name: solved.columns[name] for name, *_ in model.outputs.decisions}
     with np.errstate(all="ignore"):
