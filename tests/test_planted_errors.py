@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from plants import CYCLIC, checked, starter
+from plants import checked, starter
 
 import formulations
 from formulations import models
@@ -16,12 +16,12 @@ from formulations.models.deteriorating_rework import rates
 from formulations.models.screening import moments
 from formulations.programs import building, limits
 
-MODELS = [*CYCLIC, "lot-schedule", "master-plan"]
+MODELS = list(models.model_names())
 QUICKLY = {"solver": "bonmin"}
 SETTINGS = {
     "lot-schedule": {"sequence": ["A", "B"], "solver": "ipopt"},
     "deteriorating-rework": {"parameters": {"max_setups": 1}, "solver": "bonmin"},
-    "master-plan": {},
+    "master-plan": {"strategy": "one-program"},
 }
 
 
