@@ -73,8 +73,9 @@ class Replay:
                 run = runs[found.argmax()]
                 reason = f"the run of {run['product']} on {run['setup_start']:%Y-%m-%d %H:%M} {fault}"
                 return {"status": "disagrees", "reason": reason}
-        difference = float(off.max(initial=0) / max(self.ends.max(), 1.0))
-        return {"status": "agrees", "method": "dates, lots and stock replayed", "difference": difference}
+        difference = float(off.max(initial=0) / max(self.ends.max(), self.rework_end.max(initial=1)))
+        reason = "replayed: no runs overlap, and each has its time and a lot within its limits"
+        return {"status": "agrees", "difference": difference, "reason": reason}
 
     def _curve(self, product: int, runs: Array) -> tuple[Array, Array]:
         """The corners of a product's stock if it opens with none, until the list ends or its last run does."""
