@@ -52,8 +52,8 @@ MODEL = Model(
         bound.LARGEST_LOTS_FIT,
         Assumption(
             "no_packs", lambda p: (p.lot_multiple, 0.0),
-            lambda p: "The repeat is planned and costed without packs. lot_multiple rounds the lots of the dated work "
-            "list, which needs a start.",
+            lambda p: "The repeat is planned and costed without packs. lot_multiple rounds only the lots of a dated "
+            "work list.",
             consequence="warning", plant_wide=True,
         ),
         Assumption(

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from formulations.core.result import Result
 from formulations.reports.document import Document, Grid, Picture, number
-from formulations.reports.headings import heading, objective_name, objective_unit
+from formulations.reports.headings import heading, objective_name, objective_unit, unit_text
 from formulations.reports.views import floor, plan
 from formulations.reports.views.shared import appendices, model_fact, plotted, title_of
 
@@ -66,7 +66,9 @@ def _cycle_pictures(result: Result) -> dict[str, Picture]:
     if not model.simulation:
         return charts
     if model.search and "machines" not in tables:
-        stock = drawn("schedule", "The machine over one repeat, and below it each product's good stock.", DRAWN_CURVES)
+        peak = f"with its peak in {unit_text(result.problem, 'units')}"
+        caption = f"The machine over one repeat, and below it each product's good stock, {peak}."
+        stock = drawn("schedule", caption, DRAWN_CURVES)
         charts = charts if count > DRAWN_CURVES or result.solution.work_list else {}
     else:
         since = "" if model.search else ", from the start of the product's run"
