@@ -87,6 +87,12 @@ def test_a_mapped_header_keeps_its_words(tmp_path, name, header, cell, value):
     assert problem.products[name]["A"] == pytest.approx(value)
 
 
+def test_an_indirect_column_can_be_mapped(tmp_path):
+    others = {key: values[0] for key, values in EXPECTED.items() if key != "defect_fraction"}
+    problem = load(tmp_path, "SKU,Rendement %\nA,96\n", columns={"yield": "Rendement"}, parameters=others)
+    assert problem.products.defect_fraction["A"] == pytest.approx(0.04)
+
+
 def test_a_mapping_can_add_a_unit(tmp_path):
     text = "SKU,Demand,Setup cost,Unit cost,Holding (%)\nA,100,5,10,24\n"
     assert '"carrying_rate=Holding (%) (per year)"' in " ".join(classic(tmp_path, text, time_unit="month").notes)

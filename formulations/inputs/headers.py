@@ -21,7 +21,7 @@ from formulations.inputs.phrases import (
     squashed,
 )
 from formulations.inputs.units import parse_unit
-from formulations.inputs.vocabulary import ADDED, NAME_HEADERS
+from formulations.inputs.vocabulary import ADDED, INDIRECT, NAME_HEADERS
 
 NAME = "name"
 NAME_RANKS = {squashed(phrase): rank for rank, phrase in enumerate(NAME_HEADERS)}
@@ -93,6 +93,8 @@ class Headers:
         if (key := self.mapped(header)) is not None:
             name, text = self._pairs[key]
             unit = split_brackets(text)[1] if text.startswith(header) or not unit else unit
+            if name not in self.used and (detour := self.phrases.read(name, "")) and detour.name in INDIRECT:
+                name = detour.name  # as in --column yield=Ausbeute
             if name in self.model.parameters or (name in self.fields and name not in self.used):
                 return replace(self.phrases.read_as(name, title, unit, cell_unit), rank=MAPPED)
             return Meaning(name, unit or _trailing_unit(title), name == NAME, MAPPED)

@@ -50,7 +50,7 @@ def find_decimal_mark(table: Table, context: Context) -> None:
 
 def describe(column: Column, reader: CellReader) -> None:
     """Say how the cells were converted."""
-    units = {unit or column.meaning.unit: factor for unit, factor in list(reader.factors.items())[:3]}
+    units = {f"{unit} {column.meaning.unit}".strip(): factor for unit, factor in list(reader.factors.items())[:3]}
     column.remark = "; ".join(f"{unit} × {factor:.6g}" if factor != 1 else unit for unit, factor in units.items())
 
 

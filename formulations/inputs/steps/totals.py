@@ -12,7 +12,7 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.inputs import vocabulary
 from formulations.inputs.context import Context
-from formulations.inputs.numbers import as_text, filled, shown
+from formulations.inputs.numbers import Unreadable, as_text, filled, shown
 from formulations.inputs.steps.names import name_columns
 from formulations.inputs.steps.rows import TOTAL, TOTALS, numeric_columns
 from formulations.inputs.tables import Column, Table
@@ -71,7 +71,9 @@ class _Totals:
             is_label = (
                 (column is self.names[0] or not self.named[at]) if self.names else column is self.table.columns[0]
             )
-            if self.names and is_label and TOTALS.fullmatch(text):
+            # A sum that has no saved value cannot be tested, and a row with no name needs no test.
+            is_plain = not self.named[at] or isinstance(self.numeric[0].cells[at], Unreadable)
+            if self.names and is_label and (TOTALS.fullmatch(text) or (is_plain and ENDS_IN_TOTAL.search(text))):
                 self.found[at] = True
             elif is_label or ENDS_IN_TOTAL.search(text):
                 self.hinted[at] = text
