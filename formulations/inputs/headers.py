@@ -107,7 +107,7 @@ class Headers:
         if squashed(title) in NAME_RANKS:
             return Meaning(NAME, rank=NAME_RANKS[squashed(title)])
         found = self.phrases.read(title, unit, cell_unit)
-        if not found or self.unit_fault(found):
+        if not found or self.unit_fault(found) or (found.unit == "1" and self.fields[found.name].by_period):
             found = self._period(header) or found
         if found and found.name not in (*self.mapping, *self.mapping.values()):
             return found

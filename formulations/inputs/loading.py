@@ -113,6 +113,7 @@ def _read_products(table: Table, forecast: Sheet | None, ignored: list[str], con
     rows.skip_notes(table, context)
     columns.find_decimal_mark(table, context)
     totals.skip_totals(table, context)
+    forecasts.fold_periods(table, context)
     names.read_names(table, context)
     captions.apply_captions(table, context)
     if forecast:

@@ -218,7 +218,8 @@ class CellReader:
                 raise ValueError("must be text in quotes")
             return as_text(cell) or math.nan
         if not self._by_period:
-            return self._one(cell)
+            is_fixed = isinstance(self.declared, Parameter) and not self.declared.random
+            return self._number(cell) if is_fixed else self._one(cell)
         cells = self._listed(cell) if isinstance(cell, str) else cell
         if isinstance(cells, str) or not hasattr(cells, "__len__"):
             return self._number(cell)
@@ -234,10 +235,15 @@ class CellReader:
         return tuple(values)
 
     def _listed(self, text: str) -> list[str] | str:
-        """`[10, 20]`, `10; 20` and `10,20,30` are lists. `10,20` is one number only if the decimal mark is known."""
+        """`[10, 20]`, `10; 20`, `10 20` and `10,20,30` are lists. `10,20` is one number if the mark is known."""
         inside = text.strip().removeprefix("[").removesuffix("]")
         if ";" in inside:
             return [cell.strip() for cell in inside.split(";")]
+        if re.fullmatch(r"[\d.]+( +[\d.]+)+", inside):
+            if inside != text.strip() or not GROUPED.fullmatch(inside.partition(".")[0].replace(" ", "_")):
+                return inside.split()
+            if inside.count(" ") > 1:
+                raise ValueError("may be one number or a list; write a list in brackets")
         is_number = inside.count(",") == 1 or GROUPED.fullmatch(inside.partition(".")[0].replace(",", "_"))
         if inside != text.strip() or ", " in inside or ("," in inside and not is_number):
             return [cell.strip() for cell in inside.split(",")]
@@ -247,7 +253,7 @@ class CellReader:
 
     def _number(self, cell: Any) -> float:
         if isinstance(value := self._one(cell), Distribution):
-            raise ValueError("must be a number")
+            raise ValueError("must be a number in this model")
         return value
 
     def _one(self, cell: Any) -> float | Distribution:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from formulations.core.result import plain
 from formulations.inputs.context import Context
 from formulations.inputs.loading import Reading
 from formulations.inputs.numbers import as_text
@@ -43,7 +44,11 @@ def _first_product(context: Context) -> list[dict[str, Any]]:
         is_absent = isinstance(value, dict) or (isinstance(value, float) and not math.isfinite(value))
         if not is_absent and (name in context.headers.model.parameters or name in context.headers.used):
             shown = (
-                value.tolist() if isinstance(value, np.ndarray) else value if isinstance(value, float) else str(value)
+                plain(value.tolist())
+                if isinstance(value, np.ndarray)
+                else value
+                if isinstance(value, float)
+                else str(value)
             )
             rows.append({"name": name, "cell": as_text(column.cells[0]) if column else "", "value": shown})
     return rows

@@ -18,15 +18,19 @@ from formulations.inputs.units import parse_unit
 from formulations.inputs.vocabulary import ADJUSTS, DOUBTFUL, INDIRECT, NEEDS
 
 
+def _is_absent(values: Array) -> Array:
+    return (values != values).reshape(len(values), -1)[:, 0]
+
+
 def _blank_cells(table: Table, spread: Mapping[str, Array], context: Context) -> None:
     for name, column in context.origins.items():
         parameter = context.headers.model.parameters.get(name)
         if not parameter or parameter.plant_wide or name in context.forced:
             continue
         values, is_stated = context.given[name], spread.get(name, np.False_)
-        blank = ~filled(column.cells) & ((values != values) | is_stated)
+        blank = ~filled(column.cells) & (_is_absent(values) | is_stated)
         for rival in context.given.keys() & set(rivals(name)) - {name}:
-            blank &= context.given[rival] != context.given[rival]
+            blank &= _is_absent(context.given[rival])
         if blank.any() and (parameter.default is not None or name in context.stated):
             taken = (
                 "the value under [parameters]" if name in context.stated else f"its default ({parameter.default_text})"

@@ -1,4 +1,4 @@
-"""A forecast in a table of its own: rows of product, period and quantity, or periods side by side."""
+"""Rows of product, period and quantity: in a forecast of its own, or in the table of products."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ import numpy as np
 from formulations.core.errors import InputError, suggest
 from formulations.inputs.context import Context, listed
 from formulations.inputs.headers import NAME, Headers, own_name
-from formulations.inputs.numbers import LISTED_CELLS, as_text
+from formulations.inputs.numbers import LISTED_CELLS, as_text, filled, is_empty
 from formulations.inputs.periods import Period, split_period
 from formulations.inputs.steps.captions import apply_captions
 from formulations.inputs.steps.claims import choose_periods, release
 from formulations.inputs.steps.columns import find_decimal_mark
 from formulations.inputs.steps.layout import find_table
-from formulations.inputs.steps.names import read_names, refuse_duplicates
+from formulations.inputs.steps.names import name_columns, read_names, refuse_duplicates
 from formulations.inputs.steps.rows import skip_notes, tell_skipped
 from formulations.inputs.steps.series import Series, lay_series, read_amounts, side_by_side
 from formulations.inputs.steps.totals import skip_totals
@@ -25,6 +25,11 @@ from formulations.inputs.vocabulary import FORECAST_PERIODS, FORECAST_QUANTITIES
 
 def _is_period_header(header: str) -> bool:
     return own_name(header).replace("_", " ") in FORECAST_PERIODS
+
+
+def _period_column(table: Table) -> Column | None:
+    columns = [column for column in table.having(Role.SPARE) if _is_period_header(column.header)]
+    return min(columns, key=lambda column: own_name(column.header) == "year", default=None)
 
 
 def _headers(sheet: Sheet, headers: Headers) -> Headers:
@@ -48,13 +53,12 @@ def _claim_columns(table: Table, context: Context) -> Column | None:
     choose_periods(table, context)
     if any(column.meaning.period for column in table.giving(demand)[1:]):
         return None
-    periods = [column for column in table.columns if _is_period_header(column.header)]
-    if not periods or len(table.giving(demand)) != 1:
+    if not (when := _period_column(table)) or len(table.giving(demand)) != 1:
         raise InputError(
             f"{table.source}: a forecast has one column each for product, period and quantity, or one for each "
             f"period; this has {listed([column.header for column in table.columns], 10)}"
         )
-    return min(periods, key=lambda column: own_name(column.header) == "year")
+    return when
 
 
 def _labels(table: Table, when: Column) -> tuple[list[str], dict[str, Period]]:
@@ -96,6 +100,45 @@ def _pivot(table: Table, when: Column, context: Context) -> Series:
     context.faults += faults[:LISTED_CELLS]
     context.names, places = names, [table.place(when, int(at)) for at in rows.max(axis=0)]
     return Series(demand, list(periods.values()), places, np.where(rows < 0, 0.0, quantities[rows]), per)
+
+
+def fold_periods(table: Table, context: Context) -> None:
+    """A table of products with a row for each period gets one row for each product, and a column for each period."""
+    demand, when, names = context.headers.demand, _period_column(table), name_columns(table)
+    if not when or len(amounts := table.giving(demand)) != 1 or amounts[0].meaning.period:
+        return
+    labels, periods = _labels(table, when)
+    products: dict[str, dict[str, int]] = {}
+    for at, label in enumerate(labels):
+        products.setdefault(as_text(names[0].cells[at]) if names else "", {}).setdefault(label, at)
+    by_period = context.headers.fields[demand].by_period
+    # For a steady model, rows without a name are separate cases.
+    if len(periods) < 2 or not (by_period or (names and len(products) < table.count)):
+        return
+    for column in (own for own in (when, *names[:1]) if not filled(own.cells).all()):
+        place = table.place(column, int(filled(column.cells).argmin())) or table.place(column)
+        raise InputError(f"{place}: is blank; each row needs its product and its period")
+    for at in sorted(set(range(table.count)).difference(*(own.values() for own in products.values())))[:LISTED_CELLS]:
+        context.faults.append(f"{table.place(when, at)}: a repeated period; this product has {labels[at]} above too")
+    folded = []
+    for column in (own for own in table.columns if own is not when):
+        cells = [
+            [column.cells[at] for at in own.values() if not is_empty(column.cells[at])] for own in products.values()
+        ]
+        field = context.headers.fields.get(column.meaning.name) if column.role is Role.READ else None
+        varies = [own for own in cells if any(cell != own[0] for cell in own)]
+        if column is amounts[0] or (varies and field and field.by_period):
+            for label, period in periods.items():
+                own_cells = tuple(column.cells[own[label]] if label in own else "" for own in products.values())
+                folded.append(replace(column, cells=own_cells, meaning=replace(column.meaning, period=period)))
+            continue
+        if varies and column.role is Role.READ:
+            context.faults.append(
+                f"{table.title(column)}: must be the same in all periods of a product, not {listed(varies[0])}"
+            )
+        folded.append(replace(column, cells=tuple(own[0] if own else "" for own in cells)))
+    table.rows = [table.rows[min(own.values())] for own in products.values()] if table.sheet else ()
+    table.columns, table.count = folded, len(products)
 
 
 def read_forecast(sheet: Sheet, products: Table, context: Context) -> None:

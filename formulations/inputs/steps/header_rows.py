@@ -134,6 +134,6 @@ class HeaderRows:
                     f"right too, giving {', '.join(self.texts[at] for at in columns)}."
                 )
         idle = [at for at, band in enumerate(bands) if band not in ("", self.texts[at]) and at not in reached]
-        for at in (at for at in idle if self.meaning(self.texts[at]).period):
+        for at in (at for at in idle if self.meaning(self.texts[at]).period and not self.meaning(bands[at]).known):
             self.notes.append(f"{self.sheet.place(row[0], at)}: {bands[at]!r} over the periods is passed over.")
         return [bands[at] for at in idle]

@@ -61,9 +61,6 @@ def _derive(name: str, rule: Rule, table: Table, context: Context) -> None:
         column.remark = f"not applied, since {context.origins[target].header} states what it is per"
         context.notes.append(f"{title} is {column.remark}.")
         return
-    if values.dtype == object:
-        context.faults.append(f"{title}: must hold numbers; give a distribution as {target}")
-        return
     blank, applies = np.isnan(values), rule.allowed.holds(values)
     for at in np.flatnonzero(~blank & ~applies)[:LISTED_CELLS].tolist():
         place = f"{table.place(column, at) or title}: product {context.names[at]}"

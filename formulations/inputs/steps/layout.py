@@ -15,11 +15,11 @@ from formulations.inputs.numbers import as_text, is_empty, is_number
 from formulations.inputs.phrases import squashed
 from formulations.inputs.steps.header_rows import UNIT_LABELS, HeaderRows
 from formulations.inputs.tables import MOST_COLUMNS, Column, Row, Sheet, Table, find_header, is_rule, refuse_too_many
-from formulations.inputs.vocabulary import REMARKS
+from formulations.inputs.vocabulary import FORECAST_PERIODS, REMARKS
 
 
 def _upright(sheet: Sheet, headers: Headers) -> Sheet:
-    """A sheet with its parameters down the side and its products across is turned."""
+    """A sheet with its parameters or periods down the side and its products across is turned."""
     rows = [row for row in sheet.rows[:MOST_COLUMNS] if sum(not is_empty(cell) for cell in row[1]) > 1]
     if not rows or len(sheet.rows) > MOST_COLUMNS or rows[-1][0] > MOST_COLUMNS:
         return sheet
@@ -28,7 +28,9 @@ def _upright(sheet: Sheet, headers: Headers) -> Sheet:
     down = {
         meaning.name for meaning in map(headers.meaning, map(as_text, labels)) if meaning.known and not meaning.period
     }
-    if len(down - {NAME}) < 2 or len(down) <= find_header(sheet.rows, headers)[0]:
+    across = find_header(sheet.rows, headers)[0]
+    has_periods_down = not across and squashed(labels[0]) in map(squashed, FORECAST_PERIODS)
+    if not has_periods_down and (len(down - {NAME}) < 2 or len(down) <= across):
         return sheet
     grid: list[Sequence[Any]] = [()] * rows[-1][0]
     for number, cells in rows:

@@ -8,7 +8,7 @@ from formulations.inputs.headers import NAME
 from formulations.inputs.numbers import LISTED_CELLS, Unreadable, as_text, shown
 from formulations.inputs.phrases import MAPPED, squashed
 from formulations.inputs.tables import Column, Role, Table
-from formulations.inputs.vocabulary import DESCRIPTIONS, FORECAST_PERIODS
+from formulations.inputs.vocabulary import DESCRIPTIONS
 
 
 def name_columns(table: Table) -> list[Column]:
@@ -56,9 +56,7 @@ def refuse_duplicates(table: Table, context: Context) -> None:
         return
     first: dict[str, int] = {}
     repeats = [(at, first[name]) for at, name in enumerate(names) if first.setdefault(name, at) != at]
-    is_forecast = any(squashed(column.header) in FORECAST_PERIODS for column in table.columns)
-    hint = ". Rows of product, period and quantity go into a file of their own, for --demand" * is_forecast
     for at, earlier in repeats[:LISTED_CELLS]:
         here = table.place(columns[0], at) or f"product number {at + 1}"
         there = table.place(None, earlier).rpartition(", ")[2] or f"number {earlier + 1}"
-        context.faults.append(f"{here}: a duplicate product; {shown(names[at])} is also the name of {there}{hint}")
+        context.faults.append(f"{here}: a duplicate product; {shown(names[at])} is also the name of {there}")

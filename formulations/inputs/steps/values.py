@@ -117,9 +117,8 @@ class Values:
             cells = column.copy()
             for product, cell in enumerate(column):
                 if isinstance(cell, tuple):
-                    place = (
-                        name if self.spread.get(name, np.False_).all() else f"product {context.names[product]}: {name}"
-                    )
+                    is_shared = all(own is cell for own in column)
+                    place = name if is_shared else f"product {context.names[product]}: {name}"
                     if not context.periods:
                         context.periods, first = range(1, len(cell) + 1), place.replace(":", "'s")
                     if len(cell) != len(context.periods):
