@@ -1,15 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST ?= build/lowest
 RUN = $(VENV)/bin/python
 INSTALL = $(RUN) -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint wheel bench stress
+.PHONY: demo test lowest lint wheel bench stress
 
 demo: $(VENV)/.installed
 	$(RUN) solve.py data/taleizadeh-uniform.toml
 
 test: $(VENV)/.installed-dev
 	$(RUN) -m pytest --quiet --numprocesses auto --maxprocesses 4
+
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[dev]"
+	$(LOWEST)/bin/python -m pytest --quiet $(TESTS)
 
 lint: $(VENV)/.installed-dev
 	$(RUN) -m ruff check .

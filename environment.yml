@@ -12,14 +12,14 @@ dependencies:
   - cloudpickle>=3.0
   - highspy>=1.10
   - jinja2>=3.1
-  - matplotlib>=3.8
+  - matplotlib>=3.8.4
   - numpy>=2.0
   - openpyxl>=3.1
-  - pandas>=2.2
+  - pandas>=2.2.2
   - pyomo>=6.11
   - pyscipopt>=6.0
   - python-calamine>=0.4
-  - scipy>=1.13
+  - scipy>=1.15
   - tqdm>=4.66
   - pip
   - pip:

@@ -8,6 +8,7 @@ import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from plants import checked, classic
 from pytest import approx
 
 from formulations.programs.flat import Program
@@ -81,6 +82,16 @@ def test_a_stop_at_a_limit_keeps_its_plan_and_is_no_proof(name, options, limit):
     assert (outcome.termination, outcome.limit) == ("limit", limit)
     assert optimum() <= cost(outcome) + 1e-6
     assert (outcome.bound or -np.inf) < min(optimum() + 1e-6, cost(outcome) - 1)
+
+
+@pytest.mark.parametrize(
+    "name, options", [("scip", {"limits/gap": 1e6, "limits/absgap": 1e9}), ("bonmin", {"allowable_gap": 1e9})]
+)
+def test_a_result_is_not_called_optimal_at_an_allowed_gap(name, options):
+    problem = classic(3, parameters={"lot_multiple": 70}, constraints={"room": "sum(lot_size) <= 600"})
+    loose, best = checked(problem, solver=name, solver_options=options, cold_start=True), checked(problem)
+    assert best.status == "optimal" and loose.bound <= best.objective * (1 + 1e-9)
+    assert loose.status == "feasible"
 
 
 @pytest.mark.parametrize("name", ["scip", "highs", "bonmin"])

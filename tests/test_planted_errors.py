@@ -13,6 +13,7 @@ import formulations
 from formulations import models
 from formulations.core import distributions
 from formulations.models.deteriorating_rework import rates
+from formulations.models.scrap_capacity import service_level
 from formulations.models.screening import moments
 from formulations.programs import building, limits
 
@@ -78,6 +79,14 @@ def test_a_capacity_that_is_a_twentieth_off(monkeypatch, model, share):
             row.set_value(pyo.inequality(None, row.body + share * cycle, row.upper))
 
     assert "closed_form" in caught_by(solve_spoilt(monkeypatch, model, spoil))
+
+
+def test_a_service_level_that_is_computed_wrongly(monkeypatch):
+    keywords = {"variant": "corrected", "parameters": {"capacity_service_level": 0.9, "cycle_setup_cost": 1}}
+    assert checked("taleizadeh-uniform", **keywords).constraints.slack["capacity"] == 0
+    honest = service_level._load_distribution
+    monkeypatch.setattr(service_level, "_load_distribution", lambda p: (honest(p)[0], 1.05 * honest(p)[1]))
+    assert caught_by(formulations.solve("taleizadeh-uniform", **keywords)) == {"simulation"}
 
 
 @pytest.mark.parametrize("name", ["demand", "good_decay", "defective_decay", "unit_cost", "learned_costs"])

@@ -6,6 +6,8 @@ from formulations.core.data import Array, Columns, Data
 from formulations.core.stock import Cycle, Stock
 from formulations.models.classic.cycle import stock_and_shortage_costs, with_safety_stock
 
+SAMPLED_LOTS = 50_000
+
 
 def simulate_lot(p: Data, plan: Columns, defects: Array) -> Cycle:
     """A cycle in which each run goes on until it has made the good units of the plan.
@@ -59,8 +61,21 @@ def simulate_lot(p: Data, plan: Columns, defects: Array) -> Cycle:
     return cycle
 
 
+def _missed_service(p: Data, plan: Columns) -> float:
+    """By how much too few sampled cycles fit the machine, beyond five standard errors."""
+    level, count = p.capacity_service_level[0], max(SAMPLED_LOTS // p.count, 100)
+    generator = np.random.default_rng(0)
+    pairs = zip(p.defect_distribution, p.defect_fraction.tolist(), strict=True)
+    defects = np.transpose([own.sample(generator, count) if own else np.full(count, mean) for own, mean in pairs])
+    fitting = 1 - np.mean(simulate_lot(p, plan, defects).overrun)
+    return max(level - fitting - 5 * (np.sqrt(level * (1 - level) / count) + 1 / count), 0.0)
+
+
 def simulate(p: Data, plan: Columns) -> Cycle:
     cycle = simulate_lot(p, plan, p.defect_fraction)
+    if np.isfinite(p.capacity_service_level[0]) and any(p.defect_distribution):
+        missed = _missed_service(p, plan) * plan["lot_size"]
+        cycle.faults["fewer cycles fit the machine than the capacity_service_level asks"] = missed
     return with_safety_stock(p, plan, cycle, cycle.length + getattr(p, "lead_time", 0.0))
 
 
