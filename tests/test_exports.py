@@ -141,6 +141,15 @@ def test_products_that_only_look_like_totals(tmp_path):
     assert [note[:5] for note in sorted(problem.notes)] == ["Row 4", "Row 5"]
 
 
+def test_a_first_row_of_small_numbers_is_no_second_header(tmp_path):
+    problem = classic(
+        tmp_path,
+        "Demand,Forecast,Setup cost,Holding cost\n12,3,,\n7,4,,\n",
+        parameters={"setup_cost": 1, "holding_cost": 1},
+    )
+    assert problem.products.demand_rate.tolist() == [12, 7]
+
+
 def test_a_demand_given_by_name_keeps_an_idle_product(tmp_path):
     problem = classic(tmp_path, PLAIN + "A,0,150,2.4\n" + B, parameters={"demand_rate['A']": 7})
     assert problem.products.demand_rate.tolist() == [7, 6000]

@@ -71,21 +71,22 @@ class HeaderRows:
 
     def take_row_below(self, row: Row) -> bool:
         """Whether it is a second row of headers, or one of units. If so, it is joined."""
-        first, cells = self._padded(self.row), self._padded(row)
+        first, cells, covers = self._padded(self.row), self._padded(row), self._covers(self.row)
         texts, belongs = list(self.texts), not re.search(r"\w", "".join(cells))
-        for at, cover in enumerate(self._covers(self.row)):
+        for at, cover in enumerate(covers):
             if cells[at] not in ("", texts[at], first[at]):
                 found = self._over(texts[at], "" if cover is None else first[cover], cells[at])
                 if found is None:
                     return False
                 texts[at], belongs = found[0], belongs or found[1]
-        # A lone number under `Demand` is a product's demand, not period 12.
-        periods = [
-            text for text, cell in zip(texts, cells, strict=True) if is_number(cell) and self.meaning(text).period
-        ]
-        if belongs and len(periods) != 1:
+        # Numbers are periods only where several share one cell above. A lone one under `Demand` is a demand.
+        numbers = Counter(
+            cover for cover, cell in zip(covers, cells, strict=True) if is_number(cell) and not _is_unit(cell)
+        )
+        if belongs and 1 not in numbers.values():
             self.texts = texts
-        return belongs and len(periods) != 1
+            return True
+        return False
 
     def _under(self, band: str, text: str) -> Iterator[str]:
         """The ways to read a band and a header as one."""
