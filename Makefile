@@ -30,6 +30,7 @@ wheel: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev
 	$(INSTALL) --no-deps stockpyl
 	$(RUN) benchmarks/schedules.py
+	$(RUN) benchmarks/discounts.py
 	$(RUN) benchmarks/speed.py
 
 stress: $(VENV)/.installed-dev

@@ -46,7 +46,8 @@ def current_page(name: str) -> str:
     lines += ["", f"The terms of the objective are {', '.join(f'`{term}`' for term in model.terms)}."]
     default = model.formulations[0]
     lines += ["", "## The program", "", f"This is the formulation `{default.name}`, as it stands in the code.", ""]
-    return "\n".join([*lines, "```py", "\n\n".join(map(inspect.getsource, _parts(default.fill))) + "```", ""])
+    parts = _parts(default.fill) + [getattr(own.fill, "func", own.fill) for own in model.options if own.fill]
+    return "\n".join([*lines, "```py", "\n\n".join(map(inspect.getsource, parts)) + "```", ""])
 
 
 if __name__ == "__main__":

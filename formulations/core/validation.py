@@ -123,7 +123,7 @@ class _Checker:
             if parameter.needed_with in columns:
                 other, own = _means(columns[parameter.needed_with]), _means(columns.get(name, np.array(np.nan)))
                 cause = f"is missing ({parameter.meaning}); it is needed with a {parameter.needed_with}"
-                self.report(name, (other > 0) & (other < np.inf) & np.isnan(own), lambda _, cause=cause: cause)  # type: ignore[misc]
+                self.report(name, (other > 0) & (other < np.inf) & ~np.isfinite(own), lambda _, cause=cause: cause)  # type: ignore[misc]
 
     def lot_limits(self, least: Array, most: Array, pack: Array) -> None:
         crossed = (least > most) & (most > 0)

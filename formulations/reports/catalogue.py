@@ -62,8 +62,8 @@ def declaration_grids(model: Model) -> list[Grid]:
     options = [
         {
             "option": own.name,
-            "parameters": ", ".join(parameter.name for parameter in own.parameters),
-            "adds": ", ".join([*(quantity.name for quantity in own.quantities), *(f"the term {t}" for t in own.terms)]),
+            "meaning": f"Giving {' or '.join(parameter.name for parameter in own.parameters)} adds "
+            + " and ".join([*(quantity.name for quantity in own.quantities), *(f"the term {t}" for t in own.terms)]),
         }
         for own in model.options
     ]

@@ -42,7 +42,7 @@ def _plans_backorders(p: Data) -> bool:
 
 
 def evaluate(p: Data, decisions: Columns) -> Plan:
-    """The safety stock is the least that gives the service."""
+    """Unless it is among the decisions, the safety stock is the least that gives the service."""
     if hasattr(p, "price_breaks"):
         p = pricing.at_price(p, pricing.mean_price(p, decisions["lot_size"]))
     plan = _without_options(p, decisions)
@@ -50,9 +50,10 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
         plan.quantities["unit_price"] = p.unit_cost
     if hasattr(p, "demand_sd"):
         safety_stock, _ = shortage.safety_stock(p, decisions["lot_size"])
+        safety_stock = np.where(np.isnan(p.fill_rate), safety_stock, decisions.get("safety_stock", safety_stock))
         plan.quantities["peak_inventory"] = plan.quantities["peak_inventory"] + safety_stock
         plan.quantities["safety_stock"], plan.terms["safety"] = safety_stock, p.holding_cost * safety_stock
-        plan.constraints["fill_rate_met"] = shortage.slack_and_price(p, decisions["lot_size"])
+        plan.constraints["fill_rate_met"] = shortage.slack_and_price(p, decisions["lot_size"], safety_stock)
     return plan
 
 

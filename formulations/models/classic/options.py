@@ -59,7 +59,7 @@ DISCOUNTS = Option(
             consequence="warning",
         ),
         Assumption(
-            "discount_needs_breaks", lambda p: (np.not_equal(p.discount, None).any(), p.band_count.any()),
+            "discount_needs_breaks", lambda p: (any(p.discount), p.band_count.any()),
             lambda p: "discount has no effect without price_breaks.",
             consequence="warning", plant_wide=True,
         ),

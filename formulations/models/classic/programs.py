@@ -46,6 +46,9 @@ def lot(m: pyo.Block) -> None:
 
     @m.Expression(m.products, doc="Cost of the mean stock")
     def holding(m: pyo.Block, j: str) -> Any:
+        if m.backorders[j] and hasattr(m, "price_breaks") and m.is_incremental[j] and m.holding_follows_price[j]:
+            # The same as below. There, with a price that also divides by the lot, SCIP proves false bounds.
+            return cost_of_holding(m, j) / 2 * m.swing[j] * (1 - m.max_backorder[j] / m.swing[j]) ** 2
         return cost_of_holding(m, j) / 2 * (m.peak_inventory[j] ** 2 / m.swing[j] if m.backorders[j] else m.swing[j])
 
     @m.Expression(m.products, doc="Cost of the mean backorders")

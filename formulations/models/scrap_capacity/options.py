@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from formulations.core.model import Assumption, Numerics, Option, Quantity
-from formulations.core.parameters import POSITIVE, SHARE, Parameter
+from formulations.core.parameters import POSITIVE_OR_UNLIMITED, SHARE, Parameter
 from formulations.models import safety_stock
 
 # The root of T + L is concave.
@@ -16,8 +16,8 @@ REWORK = Option(
     (
         Parameter("rework_share", "", "Share of defective units that is reworked straight after the run", "",
                   default=0.0, allowed=SHARE),
-        Parameter("rework_rate", "", "Speed of rework", "units/time", default=math.inf, allowed=POSITIVE,
-                  needed_with="rework_share"),
+        Parameter("rework_rate", "", "Speed of rework", "units/time", default=math.inf,
+                  allowed=POSITIVE_OR_UNLIMITED, needed_with="rework_share"),
         Parameter("rework_cost", "", "Cost of reworking a unit", "money/unit", default=0.0),
     ),
     (Quantity("rework_time", "Length of the rework that follows the run", "time"),),

@@ -27,8 +27,8 @@ def _scaled(result: Result, factor: float) -> tuple[float, bool]:
                 for run, end in zip(runs, ends, strict=True)
             ]
         return objective, all(factor * (setup + idle) >= setup * (1 - 1e-6) for setup, idle in gaps)
-    decisions = {}
-    for position, (name, *_) in enumerate(model.outputs.decisions):
+    decisions = {}  # the model's own; those of its options follow from them
+    for position, (name, *_) in enumerate(model.with_every_option.outputs.decisions):
         own = result.solution.columns[name]
         if model.quantities[name].whole:
             decisions[name] = np.maximum(np.round(own * (1 if position else factor)), 1)

@@ -137,7 +137,13 @@ class SolverRuns:
             found.append((float(self._costs(numbers, outcome.point[None])[0]), outcome))
             if outcome.termination == "converged" and self._reaches_target(numbers, outcome.point[None], instance)[0]:
                 return outcome
-        return min(reversed(found), key=lambda pair: pair[0])[1]
+        cost, best = min(reversed(found), key=lambda pair: pair[0])
+        if self.warm and best.termination == "converged" and self.solver.integers and not self.solver.is_global:
+            # Where the relaxation is not convex, branching can cut off the start, and end with a worse plan.
+            start = self._refine(numbers, instance, replace(best, point=numbers.point[0], prices=None))
+            [start_cost], [is_feasible] = self.weigh(numbers, np.array([start.point]))
+            return start if start.prices is not None and is_feasible and start_cost < cost else best
+        return best
 
     def _finish(self, numbers: Numbers, instance: Array, outcome: Outcome, options: dict[str, Any]) -> Outcome:
         start = numbers
