@@ -32,6 +32,7 @@ bench: $(VENV)/.installed-dev
 	$(RUN) benchmarks/schedules.py
 	$(RUN) benchmarks/discounts.py
 	$(RUN) benchmarks/speed.py
+	$(RUN) benchmarks/master_plan.py
 
 stress: $(VENV)/.installed-dev
 	$(RUN) benchmarks/stress.py

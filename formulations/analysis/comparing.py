@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,7 +17,7 @@ from formulations.core.progress import progress_bar
 from formulations.core.report import Report
 from formulations.core.result import SCHEMA, Result, plain
 from formulations.solvers.table import CLOSED_FORM, SOLVERS, find_solver
-from formulations.solving.options import Options
+from formulations.solving.options import FIX_AND_OPTIMISE, Options
 from formulations.solving.pipeline import solve_problem
 
 if TYPE_CHECKING:
@@ -49,9 +50,9 @@ class Comparison(Report):
         return min(run.exit_code for run in self.runs)
 
     def to_dict(self) -> dict[str, Any]:
-        own = ("kind", "true_objective", "gap", "decision_difference")
+        own = ("kind", "true_objective", "gap", "decision_difference", "lp_bound", "open_gap")
         runs = [
-            {**run.to_dict(), **{key: plain(row[key]) for key in own}}
+            {**run.to_dict(), **{key: plain(row[key]) for key in own if key in row}}
             for run, row in zip(self.runs, self.rows, strict=True)
         ]
         return {"schema": SCHEMA, "runs": runs, "warnings": self.warnings}
@@ -86,7 +87,13 @@ def _formulation_runs(
     model = problem.model
     is_first = options.formulation == model.formulations[0].name
     usual = [name for name, solver in SOLVERS.items() if not solver.missing()]
+    if model.periods:  # its programs are linear, and the first has a strategy of its own
+        usual = [name for name in usual if SOLVERS[name].is_global]
+        if is_first and not solvers:
+            with contextlib.suppress(Unsuitable):
+                yield _timed(problem, replace(options, strategy=FIX_AND_OPTIMISE), repeat), "search"
     has_integers, causes, count = False, [], 0
+    relaxed: Result | None = None
     for name in solvers or (["auto"] if model.search and is_first else usual):
         # On a continuous program, Bonmin would only be Ipopt again.
         if name == CLOSED_FORM or (not solvers and name.startswith("bonmin") and not has_integers):
@@ -101,6 +108,9 @@ def _formulation_runs(
         if result.formulation != options.formulation:
             skipped.append(f"{options.formulation} is left out: it has optimised away what your additions may need.")
             return
+        if model.periods:
+            relaxed = relaxed or _timed(problem, replace(options, solver="auto", relax=True, explain=False), 1)
+            result.statistics["lp_bound"] = relaxed.objective if relaxed.status == "locally_optimal" else None
         yield result, _kind(result)
     skipped += [f"{options.formulation} is left out: {cause}." for cause in causes[-1:] if not count]
     if has_integers and is_first and not model.search and (not solvers or "ipopt" in solvers):
@@ -111,7 +121,12 @@ def _decision_difference(run: Result, best: Result) -> float:
     """The largest relative difference in a decision; one that can vanish is measured against the lot."""
     model, differences = best.problem.model, []
     for name in [*(aliases[0] for aliases in model.outputs.decisions), *best.problem.decided]:
-        if name in best.solution.columns:
+        if model.periods:
+            lots, others = best.solution.plan[name], run.solution.plan[name]
+            differences.append(
+                np.max(np.abs(others - lots).max(axis=1) / np.where(lots.any(axis=1), lots.max(axis=1), 1))
+            )
+        elif name in best.solution.columns:
             size = np.abs(best.solution.columns[name])
             if name in model.quantities and model.quantities[name].unit == "units":
                 size = np.maximum(size, best.solution.columns.get("lot_size", 0.0))
@@ -140,7 +155,12 @@ def _rows(runs: list[tuple[Result, str]]) -> Iterator[dict[str, Any]]:
             "true_objective": run.checks.get("simulation", {}).get("objective"),
             "gap": gap,
             "decision_difference": difference,
-            "proven_bound": run.bound if run.problem.model.search else run.statistics.get("solver_bound"),
+            "proven_bound": run.bound if kind in ("search", "restriction") else run.statistics.get("solver_bound"),
+            **(
+                {"lp_bound": run.statistics.get("lp_bound"), "open_gap": run.values.get("gap")}
+                if run.problem.model.periods
+                else {}
+            ),
             **{key: run.statistics.get(key) for key in SIZES},
             "build_seconds": run.statistics.get("build_seconds"),
             "solve_seconds": run.seconds if kind == "search" else run.statistics.get("solve_seconds", run.seconds),
@@ -174,7 +194,9 @@ def compare_problem(
             for name in names:
                 runs += _formulation_runs(own, replace(cold, formulation=name), solvers, repeat, comparison.warnings)
                 advance(1)
-            is_plain = not (problem.is_extended or options.extend or model.search) and model.closed_form
+            is_plain = (
+                not (problem.is_extended or options.extend or model.search or model.periods) and model.closed_form
+            )
             if CLOSED_FORM in solvers or (is_plain and not solvers and not formulations):
                 runs.append((_timed(own, replace(cold, solver=CLOSED_FORM), repeat), "exact"))
             comparison.runs += [run for run, _ in runs]

@@ -104,25 +104,27 @@ def _simulate(risk: Risk, progress: bool) -> None:
     generator, plan = np.random.default_rng(risk.seed), result.solution.plan
     random = np.flatnonzero(data.defect_distribution != None).tolist()  # noqa: E711 (compares each cell)
     extra = sum(amount for term, amount in result.solution.breakdown.items() if term not in model.terms)
-    height = max(FEWEST_CYCLES, LOTS_AT_ONCE // _lots_per_cycle(result))
+    height = max(1 if model.periods else FEWEST_CYCLES, LOTS_AT_ONCE // _lots_per_cycle(result))
     money, time, short = np.zeros((3, data.count))
     objectives, residuals, overruns = [], [], 0.0
     with progress_bar(risk.cycles, "cycles", progress) as advance:
         for start in range(0, risk.cycles, height):
             defects = np.tile(data.defect_fraction, (min(height, risk.cycles - start), 1))
+            shape = defects.shape
+            if model.periods:  # each run has a draw of its own
+                defects = np.repeat(defects[..., None], len(data.period_labels), axis=2)
             for product in random:
-                defects[:, product] = data.defect_distribution[product].sample(generator, len(defects))
+                drawn = data.defect_distribution[product].sample(generator, defects[:, product].size)
+                defects[:, product] = drawn.reshape(defects[:, product].shape)
             cycle = model.simulation.lot(data, plan, defects)
-            amounts, lengths = (
-                np.broadcast_to(own, defects.shape) for own in (model.objective(cycle.amounts), cycle.length)
-            )
+            amounts, lengths = (np.broadcast_to(own, shape) for own in (model.objective(cycle.amounts), cycle.length))
             money, time = money + amounts.sum(axis=0), time + lengths.sum(axis=0)
             if not start:
                 rates, mean_lengths = money / time, lengths.mean(axis=0)
             # The long-run mean is money over time, and the delta method gives that ratio's error.
             residuals.append(((amounts - rates * lengths) / mean_lengths).sum(axis=1))
             objectives.append((amounts / lengths).sum(axis=1) + extra)
-            short = short + np.broadcast_to(cycle.short, defects.shape).sum(axis=0)
+            short = short + np.broadcast_to(cycle.short, shape).sum(axis=0)
             overruns += np.mean(_overruns(cycle)) * len(defects)
             advance(len(defects))
     mean, error = np.sum(money / time) + extra, np.concatenate(residuals).std(ddof=1) / math.sqrt(risk.cycles)
@@ -156,6 +158,8 @@ def _simulate(risk: Risk, progress: bool) -> None:
 
 
 def _lots_per_cycle(result: Result) -> int:
+    if result.problem.model.periods:
+        return len(result.problem.names) * len(result.problem.periods)
     return len(result.problem.names) * int(np.max(result.solution.columns.get("runs", 1)))
 
 

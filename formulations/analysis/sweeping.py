@@ -69,7 +69,7 @@ class Sweep(Report):
             **run.values,
             **{
                 f"total_{name}": float(run.solution.columns[name].sum())
-                for name in ("lot_size", "peak_inventory")
+                for name in ("runs" if self.problem.model.periods else "lot_size", "peak_inventory")
                 if name in run.solution.columns
             },
         }
@@ -105,8 +105,9 @@ class Sweep(Report):
             runs = [run for _, run in group]
             planned = [run for run in runs if run.objective is not None and self.base.objective is not None]
             lots = [
-                np.max(np.abs(run.solution.columns["lot_size"] / self.base.solution.columns["lot_size"] - 1))
+                np.max(np.abs(run.solution.columns["lot_size"] - base) / np.where(base > 0, base, np.inf))
                 for run in planned
+                for base in [self.base.solution.columns.get("lot_size", 0.0)]
                 if "lot_size" in run.solution.columns
             ]
             found.append(
@@ -199,7 +200,7 @@ def sweep_problem(problem: Problem, options: Options, vary: Mapping[str, Any], g
     points, model = _points(problem, vary, grid), problem.model
     [base] = solve_problems([problem], options, Clock.start(options.time_limit))
     size = INTEGER_CHUNK if base.statistics.get("integers") or options.extend else CONTINUOUS_CHUNK
-    size = 1 if model.search else max(1, min(size, MOST_PRODUCTS_IN_A_CHUNK // len(problem.names)))
+    size = 1 if model.search or model.periods else max(1, min(size, MOST_PRODUCTS_IN_A_CHUNK // len(problem.names)))
     chunks = [range(start, min(start + size, len(points))) for start in range(0, len(points), size)]
     task = partial(_solve_points, problem, replace(options, workers=1, executor=None, progress=False))
     found: dict[int, Result] = {}

@@ -13,6 +13,7 @@ from formulations.core.additions import FOR_ONE_PRODUCT, read_fixed
 from formulations.core.data import Array
 from formulations.core.distributions import Distribution
 from formulations.core.errors import InputError, suggest
+from formulations.core.periods import FOR_ONE_PERIOD, find_period
 from formulations.core.problem import Problem
 from formulations.inputs.numbers import CellReader, shown
 from formulations.inputs.units import Converter, parse_unit
@@ -31,6 +32,7 @@ class Change:
     product: int | None
     value: float | Distribution
     relative: bool = False
+    period: int | None = None
 
     @property
     def shown(self) -> float | str:
@@ -42,7 +44,8 @@ class Change:
 def base_column(problem: Problem, name: str) -> Array:
     """The present values, as distributions where they are random. NaN stands for none."""
     if name in problem.model.quantities:
-        return problem.fixed.get(name, np.full(len(problem.names), np.nan))
+        shape = (len(problem.names), *[len(problem.periods)] * problem.model.quantities[name].by_period)
+        return problem.fixed.get(name, np.full(shape, np.nan))
     if name not in problem.given and name not in problem.model.parameters:  # it is of an option that is off
         return np.full(len(problem.names), np.nan)
     column = problem.data.given(name)
@@ -101,7 +104,15 @@ def _range(problem: Problem, label: str, unit: str | None, text: str) -> list[tu
 
 def read_changes(problem: Problem, label: str, values: Any) -> list[Change]:
     model, name, product = problem.model, label.strip(), None
-    if match := FOR_ONE_PRODUCT.fullmatch(label):
+    match, period = FOR_ONE_PRODUCT.fullmatch(label), None
+    if model.periods and not (match and match[3] in problem.names) and (one := FOR_ONE_PERIOD.fullmatch(label)):
+        try:
+            match, name, period = one, one[1], find_period(one[5], problem.periods)
+        except ValueError as error:
+            raise InputError(f"--vary {label}: {error}") from None
+        if name in model.declared and not model.declared[name].by_period:
+            raise InputError(f"--vary {label}: {name} has one value for all periods")
+    if match and not (period is not None and match[3] == ":"):
         if match[3] not in problem.names:
             raise InputError(f"--vary {label}: unknown product {match[3]!r}{suggest(match[3], problem.names)}")
         name, product = match[1], problem.names.index(match[3])
@@ -120,7 +131,7 @@ def read_changes(problem: Problem, label: str, values: Any) -> list[Change]:
         if isinstance(values, str) and re.search(r"\d,0\d\d(?![\d.])", values):
             raise InputError(f"--vary {label}: commas separate the values, so write them without thousands separators")
         found = _values(problem, label, unit, list(words) if isinstance(words, Iterable) else [words])
-    changes = [Change(label, name, product, *own) for own in found]
+    changes = [Change(label, name, product, value, relative, period) for value, relative in found]
     if not changes:
         raise InputError(f"--vary {label}: no values are given")
     if any(change.relative for change in changes) and not can_scale(base_column(problem, name)):
@@ -134,7 +145,8 @@ def read_changes(problem: Problem, label: str, values: Any) -> list[Change]:
 
 
 def _changed(column: Array, change: Change) -> Array:
-    chosen = slice(None) if change.product is None else slice(change.product, change.product + 1)
+    chosen: Any = slice(None) if change.product is None else slice(change.product, change.product + 1)
+    chosen = chosen if change.period is None else (chosen, change.period)
     column = column.astype(object if isinstance(change.value, Distribution) else column.dtype)
     if not change.relative:
         column[chosen] = change.value

@@ -92,7 +92,7 @@ def machine_schedules(tables: Mapping[str, list[Row]], values: Columns) -> dict[
     runs: dict[str | None, list[Row]] = {}
     for row in tables.get("schedule", ()):
         runs.setdefault(row.get("machine"), []).append(row)
-    lengths = {machine["name"]: machine["cycle_time"] for machine in tables.get("machines", ())}
+    lengths = {machine["name"]: machine.get("cycle_time") for machine in tables.get("machines", ())}
     return {
         name: (runs[name], lengths.get(name) or values["cycle_time"]) for name in {**lengths, **runs} if name in runs
     }

@@ -18,6 +18,7 @@ _REGISTRY: dict[str, "str | Model"] = {
     "screening-rework": "screening:REWORK",
     "deteriorating-rework": "deteriorating_rework:MODEL",
     "lot-schedule": "lot_schedule:MODEL",
+    "master-plan": "master_plan:MODEL",
 }
 
 

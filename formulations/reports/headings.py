@@ -35,9 +35,11 @@ WORDS = {
     "closed_form": "Cross-check",
     "short_share": "Lots that run short",
 }
+# A product's figures, where its runs differ from period to period.
+OVER_PERIODS = {"runs": "Runs", "lot_size": "Mean lot", "run_time": "Mean run", "cycle_time": "Mean cycle"}
 # Of the keys that no model declares.
 UNITS = {
-    **dict.fromkeys(("setup_start", "run_start", "run_end", "rework_end", "cycle_time"), "time"),
+    **dict.fromkeys(("setup_start", "run_start", "run_end", "rework_end", "cycle_time", "overtime"), "time"),
     **dict.fromkeys(("lot_size", "good_quantity", "opening_stock", "closing_stock", "backlog"), "units"),
     **dict.fromkeys(("surplus", "most_missing", "stock_on_hand"), "units"),
     **dict.fromkeys(("objective", "bound", "true_objective", "free_objective", "saving"), "objective"),
@@ -51,7 +53,7 @@ def objective_name(problem: Problem) -> str:
 
 
 def per_time(problem: Problem) -> str:
-    return f"per {problem.time_unit or 'unit of time'}"
+    return "in all periods" if problem.model.periods else f"per {problem.time_unit or 'unit of time'}"
 
 
 def objective_unit(problem: Problem) -> str:
@@ -81,7 +83,8 @@ def heading(problem: Problem, key: str) -> Heading:
     if key not in declared and (summed := key.removeprefix("total_")) in declared:
         return Heading(f"Total {words(summed).lower()}", unit_text(problem, declared[summed].unit))
     unit = declared[key].unit if key in declared else UNITS.get(key, "")
-    return Heading(objective_name(problem) if key == "objective" else words(key), unit_text(problem, unit))
+    text = OVER_PERIODS[key] if model.periods and key in OVER_PERIODS else words(key)
+    return Heading(objective_name(problem) if key == "objective" else text, unit_text(problem, unit))
 
 
 def _described(problem: Problem, columns: Mapping[str, Sequence[Any]], key: str) -> Mapping[str, Sequence[Any]]:

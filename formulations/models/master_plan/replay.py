@@ -105,6 +105,7 @@ def describe(p: Data, plan: Columns, names: Sequence[str]) -> Extras:
         for i, name in enumerate(machine_names)
     ]
     values = {"utilisation": float(shares.mean()), "overtime": float(overtime.sum())}
+    values = {name: value for name, value in values.items() if value == value}  # NaN without any available time
     return Extras(columns, values, {**({"machines": totals} if is_named else {}), "load": rows})
 
 

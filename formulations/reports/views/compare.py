@@ -9,7 +9,7 @@ from formulations.reports.views import solve
 from formulations.reports.views.shared import appendices, model_fact, plotted, title_of
 
 MARKS = {"approximation": " ~", "relaxation": " *"}
-HEADINGS = {"build_s": Heading("Build", "s"), "solve_s": Heading("Solve", "s")}
+HEADINGS = {"build_s": Heading("Build", "s"), "solve_s": Heading("Solve", "s"), "lp_bound": Heading("LP bound")}
 SHORT_STATUS = {"locally_optimal": "local"}
 
 
@@ -20,8 +20,9 @@ def data(comparison: Comparison) -> Grid:
 def document(comparison: Comparison) -> Document:
     problem, rows = comparison.problem, []
     several = len({row["variant"] for row in comparison.rows}) > 1
-    for row in comparison.rows:
-        label = (f"{row['variant'][:3]} " if several else "") + row["formulation"] + MARKS.get(row["kind"], "")
+    for row, run in zip(comparison.rows, comparison.runs, strict=True):
+        name = run.strategy if problem.model.periods and row["kind"] == "search" else row["formulation"]
+        label = (f"{row['variant'][:3]} " if several else "") + name + MARKS.get(row["kind"], "")
         status = SHORT_STATUS.get(row["status"], row["status"]) + "!" * (
             not row["checked"] and row["objective"] is not None
         )
@@ -74,8 +75,12 @@ def document(comparison: Comparison) -> Document:
         Grid.of_rows("Effort", rows, (*labels, *sizes), styles=styles, labels=2, most_rows=200),
         Grid.of_rows(
             "Proven bounds",
-            [row for row in rows if row["bound"] is not None],
-            (*labels, "objective", "bound"),
+            [row for row in rows if row["bound"] is not None or row.get("lp_bound") is not None],
+            (
+                *labels,
+                *(("lp_bound", "bound", "objective", "open_gap") if problem.model.periods else ("objective", "bound")),
+            ),
+            styles={"open_gap": ".2%"},
             labels=2,
         ),
         Grid.of_rows("Plans as simulated", differing, (*labels, "objective", "true_objective"), labels=2),

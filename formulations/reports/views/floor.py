@@ -90,7 +90,7 @@ def grids(result: Result) -> list[Grid]:
             found.append(_shortages(result))
         elif key == "machines":
             found.insert(0, _machines(result))
-        else:
+        elif not (result.problem.model.periods and key in ("plan", "load")):  # which have grids of their own
             found.append(headed(result.problem, table(result, key), "product"))
     return found
 

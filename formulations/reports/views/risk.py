@@ -22,9 +22,10 @@ def _what_is_random(risk: Risk) -> str:
     random = sum(own is not None for own in distributions)
     if not random:
         return "nothing: every defect fraction is a fixed number"
+    each = "run" if risk.problem.model.periods else "cycle"
     whose = "" if count == 1 else " of every product" if random == count else f" of {random} of {count} products"
     return (
-        f"only the defect fraction{whose}, drawn anew in each cycle and independently of all other draws. "
+        f"only the defect fraction{whose}, drawn anew in each {each} and independently of all other draws. "
         "Demand, rates, setup times and costs are taken as certain, and no machine breaks down"
     )
 
@@ -49,6 +50,9 @@ def document(risk: Risk) -> Document:
         "short_share": "lots that run short",
         "overrun_share": "cycles that overrun",
     }
+    if problem.model.periods:  # the lots stay as planned, so the machines' time does too
+        labels = {key: text.replace("cycle", "replay").replace("long-run ", "") for key, text in labels.items()}
+        labels |= {"short_share": "products that run short"}
     rows = [
         {
             "figure": labels[key],
@@ -73,7 +77,7 @@ def document(risk: Risk) -> Document:
     ]
     facts = [
         *solve.facts(risk.result),
-        ("Cycles", f"{risk.cycles}, from seed {risk.seed}"),
+        ("Replays" if problem.model.periods else "Cycles", f"{risk.cycles}, from seed {risk.seed}"),
         ("Random", _what_is_random(risk)),
     ]
     pictures = {"risk": plotted("studies", "spread", f"The {name} of single cycles.", risk)} if risk.estimates else {}

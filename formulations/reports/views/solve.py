@@ -7,15 +7,19 @@ from dataclasses import replace
 from formulations.core.result import Result
 from formulations.reports.document import Document, Grid, Picture, number
 from formulations.reports.headings import heading, objective_name, objective_unit, unit_text
-from formulations.reports.views import floor, plan
+from formulations.reports.views import floor, periods, plan
 from formulations.reports.views.shared import appendices, model_fact, plotted, title_of
 
 DRAWN_STOCKS, DRAWN_CURVES, DRAWN_ROWS = 6, 12, 30
-data = plan.data
+
+
+def data(result: Result) -> Grid:
+    is_by_period = result.problem.model.periods and "plan" in result.solution.tables
+    return floor.table(result, "plan") if is_by_period else plan.data(result)
 
 
 def tables(result: Result) -> dict[str, Grid]:
-    return {"products": data(result), **{key: floor.table(result, key) for key in result.solution.all_tables}}
+    return {"products": plan.data(result), **{key: floor.table(result, key) for key in result.solution.all_tables}}
 
 
 def _decisions(result: Result) -> list[tuple[str, str]]:
@@ -82,6 +86,8 @@ def pictures(result: Result) -> dict[str, Picture]:
     problem, model = result.problem, result.problem.model
     if result.objective is None or result.checks.get("simulation", {}).get("status") == "disagrees":
         return {}
+    if model.periods:
+        return periods.pictures(result)
     found = _cycle_pictures(result)
     if model.simulation and model.closed_form and model.outputs.decisions:
         caption = f"The {objective_name(problem).lower()} if every lot were smaller or larger in the same proportion."
@@ -94,7 +100,8 @@ def pictures(result: Result) -> dict[str, Picture]:
 
 def _grids(result: Result) -> list[Grid]:
     evidence = [plan.breakdown(result), plan.constraints(result), plan.checks(result.checks)]
-    return [*plan.figures(result), *floor.grids(result), *evidence]
+    by_period = periods.grids(result) if result.problem.model.periods else []
+    return [*by_period, *plan.figures(result), *floor.grids(result), *evidence]
 
 
 def as_appendix(result: Result) -> list[Grid]:
