@@ -74,11 +74,15 @@ def run(command: list[str], longest: float) -> tuple[dict, float, float]:
 
 
 def measure(name: str, path: Path, seconds: float, target: float | None) -> bool:
-    ours, took, memory = run(["solve.py", str(path), "--format", "json", "--time-limit", str(seconds)], 2 * seconds + 30)
+    ours, took, memory = run(
+        ["solve.py", str(path), "--format", "json", "--time-limit", str(seconds)], 2 * seconds + 30
+    )
     plain = run(["benchmarks/plain_master_plan.py", str(path), str(seconds)], 2 * seconds + 30)[0].get("objective")
     cost, gap = ours.get("objective"), ours.get("values", {}).get("gap")
     is_checked = cost is not None and all(check["status"] != "disagrees" for check in ours["checks"].values())
-    holds = is_checked and gap <= (target or np.inf) and memory < MOST_GIGABYTES and cost <= (plain or np.inf) * (1 + 1e-9)
+    holds = (
+        is_checked and gap <= (target or np.inf) and memory < MOST_GIGABYTES and cost <= (plain or np.inf) * (1 + 1e-9)
+    )
     cells = [
         name,
         f"{cost:,.1f}" if is_checked else "no checked plan",
@@ -108,7 +112,9 @@ def main() -> int:
             path = Path(folder, f"{shape[0]}.json")
             path.write_text(json.dumps(generate(*shape, options.seed)), encoding="utf-8")
             instances.append((name, path, target))
-        held = [measure(name, path, options.seconds, target) for name, path, target in instances if options.only in name]
+        held = [
+            measure(name, path, options.seconds, target) for name, path, target in instances if options.only in name
+        ]
     return int(not (held and all(held)))
 
 

@@ -29,7 +29,9 @@ def build(products: list[dict]) -> pyo.ConcreteModel:
 
     @m.Constraint(periods)
     def capacity(m, t):
-        runs = sum(units / products[j]["production_rate"] * m.share[j, t, k] for (j, k), units in needed.items() if k >= t)
+        runs = sum(
+            units / products[j]["production_rate"] * m.share[j, t, k] for (j, k), units in needed.items() if k >= t
+        )
         return runs + sum(p["setup_time"] * m.setup[j, t] for j, p in enumerate(products)) <= 1
 
     setups = sum(products[j]["setup_cost"] * m.setup[j, t] for j, t in m.setup)

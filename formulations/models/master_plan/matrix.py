@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from formulations.core.data import Array, Data
 from formulations.core.horizon import Demands, Linear, Rows
 from formulations.models.master_plan import needs
+from formulations.models.master_plan.replanning import Replanner
 from formulations.models.master_plan.wagner_whitin import Prices, cheapest_lots
 
 # Cuts look this many economic cycles ahead, and never more than LONGEST_CUT periods.
@@ -146,8 +148,7 @@ class Matrix:
         p, rows, periods = self.p, _RowList(len(self.product)), self.lot.shape[1]
         needed = self.good * np.where(self.late[:, None], needs.uncovered(p), self.need)
         before, floor = needs.opening(needed), needs.opening(np.maximum(self.unmade + needed, 0.0))
-        cycle = np.sqrt(2 * p.setup_cost.mean(axis=1) / (p.holding_cost * p.demand).mean(axis=1) / p.period_length)
-        reach = np.minimum(np.nan_to_num(CYCLES_IN_A_CUT * cycle + 2), LONGEST_CUT)[:, None]
+        reach = np.minimum(CYCLES_IN_A_CUT * needs.economic_cycle(p) + 2, LONGEST_CUT)
         for span in range(min(int(reach.max()), periods)):
             first, last = slice(0, periods - span), slice(span, periods)
             terms = [tuple(own[..., first] for own in _previous(self.stock))]
@@ -185,39 +186,12 @@ class Matrix:
         return self.unit_time * point[self.lot] + self.setup_time * point[self.runs]
 
     def responses(self, costs: Array, point: Array, spare: Array, weights: Array) -> Array:
-        p, prices, high = self.p, self._prices(costs), self.demands.high
-        room, weights = np.maximum(spare[self.machine_of] + self._time(point), 0.0), weights[self.machine_of]
-        room -= self.setup_time
-        need = np.minimum(self.need, np.cumsum(self.most, axis=1))
-        smallest, largest = needs.smallest_lot(p), self.most * (1 + needs.ROUNDING)
-        ceiling = (high.get("closing_stock", np.inf) - self.unmade) / self.good * (1 + needs.ROUNDING)
-        ceiling = np.minimum.accumulate(np.maximum(ceiling, need)[:, ::-1], axis=1)[:, ::-1]
-        has_rules = smallest.any() or "closing_stock" in high or (self.most < need[:, -1:] - needs.opening(need)).any()
-        forbidden = 100 * (costs[self.runs] + prices.holding * need[:, -1:] + weights).max(axis=1, keepdims=True)
+        room = np.maximum(spare[self.machine_of] + self._time(point), 0.0) - self.setup_time
+        return self._point(self._replanner.lots(self._prices(costs), room, weights[self.machine_of]))
 
-        def surcharge(k: int, lots: Array) -> Array:
-            cost = weights[:, : k + 1] * np.maximum(self.unit_time * np.maximum(lots, smallest) - room[:, : k + 1], 0)
-            if has_rules:
-                cost += forbidden * ((lots > largest[:, : k + 1]) | (need[:, k, None] > ceiling[:, : k + 1]))
-                cost += np.maximum(smallest - lots, 0.0) * 2 * prices.holding[:, k, None]  # it is kept a while
-            return cost
-
-        lots = cheapest_lots(need, prices, self.late, surcharge)
-        return self._point(self._allowed(lots) if has_rules or self.demands.push else lots)
-
-    def _allowed(self, lots: Array) -> Array:
-        """The nearest lots that keep the lot rules. What one has too much comes off the next."""
-        p, asked, low = self.p, np.cumsum(lots, axis=1), self.demands.low
-        least = np.maximum(low.get("lot_size", np.zeros(lots.shape)), 0.0)
-        lots, started, smallest = np.zeros(lots.shape), np.zeros(p.count), needs.smallest_lot(p)[:, 0]
-        for t in range(lots.shape[1]):
-            lacking = np.maximum(np.maximum(asked[:, t], self.due[:, t]) - started, least[:, t])
-            wanted = needs.in_packs(p, np.maximum(lacking, smallest)[:, None])[:, 0]
-            is_due = (self.due[:, t] - started > needs.ROUNDING * started) | (least[:, t] > 0)
-            is_asked = (lacking > needs.ROUNDING * started) & (asked[:, t] > (asked[:, t - 1] if t else 0.0))
-            lots[:, t] = np.where(is_due | is_asked, np.minimum(wanted, self.most[:, t]), 0.0)
-            started = started + lots[:, t]
-        return lots
+    @cached_property
+    def _replanner(self) -> Replanner:
+        return Replanner(self.p, self.demands, self.need, self.due, self.most)
 
     def tidied(self, point: Array) -> Array:
         lots = np.where(point[self.lot] > 1e-8 * self.linear.size[self.lot], point[self.lot], 0.0) * point[self.runs]

@@ -53,6 +53,12 @@ def usual_lot(p: Data) -> Array:
     return np.where(usual > 0, usual, 1.0)
 
 
+def economic_cycle(p: Data) -> Array:
+    """The periods that a lot would cover if the demand were steady, from 1 to all."""
+    cycle = np.sqrt(2 * p.setup_cost.mean(axis=1) / (p.holding_cost * p.demand).mean(axis=1) / p.period_length)
+    return np.clip(np.nan_to_num(cycle), 1, p.demand.shape[1])[:, None]
+
+
 def smallest_lot(p: Data) -> Array:
     return in_packs(p, np.maximum(p.min_lot, p.lot_multiple)[:, None])
 

@@ -13,10 +13,10 @@ from formulations.solving.strategies.horizon.part import Part
 
 # Periods in a window. Short ones take many products, and long ones few.
 WINDOWS = (4, 6, 9, 14, 24)
-FIRST_CHOICES, FEWEST_CHOICES = 80.0, 24.0
+FIRST_CHOICES, FEWEST_CHOICES = 48.0, 24.0
 # Beside those whose setups are free, further products may move their quantities, up to this many lots in all.
 MOVING_LOTS, MARGIN = 500, 4
-AIMED_SECONDS, MOST_SECONDS, MOST_NODES = 0.3, 2.0, 300
+AIMED_SECONDS, MOST_SECONDS, MOST_NODES = 0.15, 3.0, 300
 
 
 class Neighbourhoods:
@@ -74,7 +74,7 @@ class Neighbourhoods:
         if not part.has_plan and self.failures % 3 == 2:
             part.press_harder()
         # The longer nothing is found, the larger the neighbourhoods may grow.
-        aim = AIMED_SECONDS * min(1 + self.failures / 15, 3)
+        aim = AIMED_SECONDS * min(1 + self.failures / 15, 6)
         is_quick = outcome.termination == "converged" and time.thread_time() - started < aim
         grown = self.choices[length] * (1.15 if is_quick else 0.85)
         self.choices[length] = min(max(grown, FEWEST_CHOICES), part.products * part.periods)

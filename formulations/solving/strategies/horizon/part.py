@@ -182,4 +182,8 @@ QUICK_SEARCH = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_rins": False,
     "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_lp_age_limit": 3,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_detect_symmetry": False,
 }

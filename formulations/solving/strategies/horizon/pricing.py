@@ -15,8 +15,8 @@ from formulations.solving.strategies.horizon.part import Part
 MOST_USERS_ROWS = 1000
 # Each round prices at this blend of the best prices so far and the master's own, which swing widely.
 SMOOTHING = 0.6
-CLOSE_ENOUGH = 1e-6
-ROUNDS, SETTLE_EVERY = 120, 10
+CLOSE_ENOUGH = 2e-5
+ROUNDS, SETTLE_EVERY, GROWTH, HURRIED_GROWTH = 120, 10, 1.3, 3.0
 
 
 class Resources:
@@ -118,8 +118,11 @@ def price(resources: Resources, deadline: float) -> tuple[Array, Array]:
     return prices, first
 
 
-def negotiate(resources: Resources, prices: Array, point: Array, deadline: float) -> None:
-    """Let the products move in turn, while each row that is overdrawn grows dearer, until the plans fit."""
+def negotiate(resources: Resources, prices: Array, point: Array, hurry: float, deadline: float) -> None:
+    """Let the products move in turn, while each row that is overdrawn grows dearer, until the plans fit.
+
+    After the time `hurry` they grow dearer faster, which gives a plan sooner, and a worse one.
+    """
     part, horizon, linear = resources.part, resources.part.horizon, resources.part.linear
     shape, count, loose = horizon.capacity.shape, horizon.capacity.size, resources.loose
     # Overtime counts as capacity from the start where the prices pay for it, and later everywhere.
@@ -155,7 +158,8 @@ def negotiate(resources: Resources, prices: Array, point: Array, deadline: float
             part.settle(whole, max(deadline - time.time(), 1.0))
             if fits or is_late or part.has_plan:
                 return
-        weights = np.where(over > tolerance, 1.3 * weights, weights)
+        weights = np.where(over > tolerance, weights * (HURRIED_GROWTH if time.time() > hurry else GROWTH), weights)
+        weights = np.minimum(weights, 1e6 * part.penalty[resources.rows])
 
 
 def _unlawful(part: Part, point: Array) -> Array:

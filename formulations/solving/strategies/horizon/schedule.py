@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,9 +17,11 @@ from formulations.solving.strategies.horizon.neighbourhoods import Neighbourhood
 from formulations.solving.strategies.horizon.part import Part, stacked
 from formulations.solving.strategies.horizon.pricing import Resources, negotiate, price
 
-FIRST_SHARE = 0.6
+# One thread proves while the other improves. On one core they take turns.
+THREADS = 2
+FIRST_SHARE, GRACE_SECONDS = 0.7, 0.2
 # Up to this many products times periods, one thread gives each part to the solver whole, for a proof.
-MOST_LOTS_TO_PROVE = 6000
+MOST_LOTS_TO_PROVE = 12_000
 # For this long a proof runs undisturbed, so that a problem which it settles gives the same plan every time.
 UNDISTURBED_SECONDS = 8.0
 REPORT_SECONDS = 1.0
@@ -57,42 +59,46 @@ class Schedule:
         self.deadline, self.is_stopped, self.reported = 0.0, False, 0.0
 
     def run(self, seconds: float) -> list[Standing]:
-        self.deadline = time.time() + seconds
-        with np.errstate(all="ignore"):
-            self._begin(time.time() + FIRST_SHARE * seconds)
+        self.deadline, end = time.time() + seconds, time.time() + FIRST_SHARE * seconds
+        pool = ThreadPoolExecutor(THREADS)
+        self._await([pool.submit(self._begin, position, end) for position in range(len(self.parts))])
         for part in sorted(self.parts, key=lambda part: part.products):
             if not part.is_closed:
                 self.starts[part] = (part.point, part.allowed) if part.has_plan else (None, 0.0)
-        with ThreadPoolExecutor(2) as pool:
-            running = {pool.submit(self._prove_all), pool.submit(self._improve)}
-            while running:
-                done, running = wait(running, 0.05, FIRST_EXCEPTION)
-                self.is_stopped |= any(future.exception() for future in done)
-                self._tell()
-                for future in done:
-                    future.result()
+        self._await([pool.submit(self._prove_all), pool.submit(self._improve)])
         return [Standing.of(part) for part in self.parts]
 
-    def _tell(self, at_once: bool = False) -> None:
+    def _await(self, tasks: Sequence[Future[None]]) -> None:
+        """A solver that is slow to stop is not waited for. It ends with this process."""
+        running = set(tasks)
+        while running and not self.is_stopped and time.time() < self.deadline + GRACE_SECONDS:
+            done, running = wait(running, 0.05)
+            self._tell()
+            for task in done:
+                task.result()
+
+    def _tell(self) -> None:
         self.is_stopped |= stop_requested()
-        if at_once or time.time() > self.reported + REPORT_SECONDS:
+        if time.time() > self.reported + REPORT_SECONDS:
             report([Standing.of(part) for part in self.parts])
             self.reported = time.time()
 
     def _goes_on(self) -> bool:
         return not self.is_stopped and time.time() < self.deadline
 
-    def _begin(self, end: float) -> None:
-        sizes = [part.products for part in self.parts]
-        for position, part in enumerate(self.parts):
-            now = time.time()
-            share = max(end - now, 0.0) * sizes[position] / sum(sizes[position:]) * (not self.is_stopped)
-            resources = Resources(part)
-            prices, point = price(resources, now + 0.6 * share)
-            if not part.is_closed:
-                negotiate(resources, prices, point, min(now + 1.5 * share, self.deadline))
-            self._tell(at_once=part is self.parts[-1])
+    @np.errstate(all="ignore")
+    def _begin(self, position: int, end: float) -> None:
+        """A part's share of the time is by its size, among those that have not begun."""
+        part, now = self.parts[position], time.time()
+        share = max(end - now, 0.0) * min(
+            THREADS * part.products / sum(own.products for own in self.parts[position:]), 1
+        )
+        resources = Resources(part)
+        prices, point = price(resources, now + 0.4 * share)
+        if not part.is_closed:
+            negotiate(resources, prices, point, now + 0.6 * share, min(now + 2 * share, self.deadline))
 
+    @np.errstate(all="ignore")
     def _prove_all(self) -> None:
         """Without a plan even a large part is worth it, since its relaxation may show that there is none."""
         waiting = [part for part in self.starts if self.is_small or not part.has_plan]
@@ -128,6 +134,7 @@ class Schedule:
             part.offer(outcome.point if settled is None else settled, wins_ties=True)
         part.bound = max(part.bound, -np.inf if outcome.bound is None else outcome.bound)
 
+    @np.errstate(all="ignore")
     def _improve(self) -> None:
         """Each step goes to the part with the most gap for the time that it has had. One without a plan is first."""
         while self._goes_on():
@@ -139,7 +146,6 @@ class Schedule:
             )
             started = time.time()
             self.busy.add(part)
-            with np.errstate(all="ignore"):
-                self.searches[part].step(self.deadline, lambda: self._goes_on() and not part.is_closed)  # noqa: B023
+            self.searches[part].step(self.deadline, lambda: self._goes_on() and not part.is_closed)  # noqa: B023
             self.busy.discard(part)
             self.spent[part] += time.time() - started
