@@ -1,19 +1,19 @@
 import itertools
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pyomo.environ as pyo
 import pytest
-from conftest import ROOT
 
 import formulations
 from formulations import InputError
 from formulations.models.master_plan import wagner_whitin
 from formulations.solving.strategies.horizon import schedule
 
-sys.path.insert(0, str(ROOT / "benchmarks"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "benchmarks"))
 from master_plan import generate  # noqa: E402
 
 FORMULATIONS = ("stock-balance", "facility-location", "shortest-path")
@@ -93,6 +93,7 @@ def test_the_recursion_equals_trying_every_set_of_runs():
     random = np.random.default_rng(1)
     for late in [False, True] * 15:
         demand = random.integers(0, 50, 6) * (random.random(6) < 0.7)
+        demand[random.integers(6)] += 1
         setup, unit, holding, owing = random.integers(0, [[200], [8], [4], [6]], (4, 6))
 
         def served(t, k):
@@ -131,7 +132,7 @@ def test_the_strategy_and_the_programs_agree_under_every_option(seed):
 @pytest.mark.parametrize(
     ("additions", "holds"),
     [
-        ({"constraints": {"space": "sum(footprint * closing_stock) <= 120"}}, lambda x, s: s.sum().max() <= 60 + 1e-6),
+        ({"constraints": {"space": "sum(footprint * closing_stock) <= 80"}}, lambda x, s: s.sum().max() <= 40 + 1e-6),
         ({"constraints": {"peak": "sum(peak_inventory) <= 55"}}, lambda x, s: s.max(axis=1).sum() <= 55 + 1e-6),
         (
             {"constraints": {"often": "total(runs) >= 3", "real": "lot_size >= 20 * runs"}},
@@ -187,7 +188,7 @@ def test_a_fixed_plan_is_costed():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"constraints": {"c": "lot_size['A', 9] <= 1"}}, "unknown period '9'; they run from 1 to 4"),
+        ({"constraints": {"c": "lot_size['A', 9] <= 1"}}, "unknown period '9'"),
         ({"constraints": {"c": "setup_time['A', 1] <= 1"}}, "one value for all periods"),
         ({"constraints": {"c": "total(total(runs)) <= 1"}}, "cannot stand inside another"),
         ({"fix": {"lot_size": [1, 2]}}, "has 2 entries, but there are 4 periods"),

@@ -20,9 +20,7 @@ def find_period(given: Period, periods: Sequence[Period]) -> int:
             return known.index(spelling(text))
     if text.isdecimal() and 1 <= int(text) <= len(labels) and not any(map(str.isdecimal, labels)):
         return int(text) - 1
-    raise ValueError(
-        f"unknown period {text!r}{suggest(text, labels) or f'; they run from {labels[0]} to {labels[-1]}'}"
-    )
+    raise ValueError(f"unknown period {text!r}{suggest(text, labels)}")
 
 
 def in_period(name: str, period: Period | None) -> str:

@@ -55,7 +55,7 @@ class Part:
         self.point, self.has_plan = np.clip(0.0, linear.lower, linear.upper), False
         self.merit, self.bound, self.allowed = np.inf, -np.inf, 0.0
         self.priced, self.least = linear.cost, np.zeros(self.products)
-        self.is_infeasible = self.is_unbounded = False
+        self.is_infeasible = self.is_unbounded = self.is_solved = False
         self.programs = self.nodes = 0
         self.lock = threading.RLock()
 
@@ -67,7 +67,7 @@ class Part:
 
     @property
     def is_closed(self) -> bool:
-        return self.is_infeasible or self.is_unbounded or (self.has_plan and self.merit - self.bound <= self.allowed)
+        return self.is_infeasible or self.is_unbounded or (self.has_plan and (self.is_solved or self.merit - self.bound <= self.allowed))
 
     def by_product(self, amounts: Array) -> Array:
         return np.bincount(self.product + 1, amounts, self.products + 1)[1:]
@@ -102,7 +102,7 @@ class Part:
             with self.lock:
                 if is_plan > self.has_plan or (is_plan == self.has_plan and merit + margin < self.merit):
                     self.point, self.merit, self.has_plan, is_better = own, merit, is_plan, True
-                    self.allowed = self.gap * self.horizon.traded(own[: self.own]) / 2
+                    self.allowed = self.gap * self.horizon.traded(own[: self.own]) * 0.9
         return is_better
 
     def press_harder(self) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.solvers.isolation import report, stop_requested
 from formulations.solvers.sparse import Listener, Sparse
+from formulations.solving.options import USUAL_GAP
 from formulations.solving.strategies.horizon.neighbourhoods import Neighbourhoods
 from formulations.solving.strategies.horizon.part import Part, stacked
 from formulations.solving.strategies.horizon.pricing import Resources, negotiate, price
@@ -64,7 +65,7 @@ class Schedule:
         self._await([pool.submit(self._begin, position, end) for position in range(len(self.parts))])
         for part in sorted(self.parts, key=lambda part: part.products):
             if not part.is_closed:
-                self.starts[part] = (part.point, part.allowed) if part.has_plan else (None, 0.0)
+                self.starts[part] = (part.point, min(part.allowed, USUAL_GAP * abs(part.merit)) / 10) if part.has_plan else (None, 0.0)
         self._await([pool.submit(self._prove_all), pool.submit(self._improve)])
         return [Standing.of(part) for part in self.parts]
 
@@ -101,16 +102,21 @@ class Schedule:
     @np.errstate(all="ignore")
     def _prove_all(self) -> None:
         """Without a plan even a large part is worth it, since its relaxation may show that there is none."""
-        waiting = [part for part in self.starts if self.is_small or not part.has_plan]
+        waiting = [(part, 0.0) for part in self.starts if self.is_small or not part.has_plan]
         while waiting and self._goes_on():
-            part, left = waiting.pop(0), self.deadline - time.time()
-            self._prove(part, left / (len(waiting) + 1))
+            part, before = waiting.pop(0)
+            seconds = (self.deadline - time.time()) / (1 + sum(bool(had) == bool(before) for _, had in waiting))
+            # A second try starts from nothing, so it is only worth it with more time than the first had.
+            if seconds > 1.5 * before and not (before and part.is_closed):
+                self._prove(part, seconds)
+                waiting += [(part, seconds)] * (self.is_small and not before)
         self._improve()
 
     def _prove(self, part: Part, seconds: float) -> None:
         started, offered = time.time(), part.merit
         linear = replace(part.linear, rows=stacked(part.linear.rows, part.cuts))
         start, gap = self.starts[part]
+        start = part.point if start is not None and part.nodes else start
 
         def goes_on(bound: float) -> bool:
             part.bound = max(part.bound, bound)
@@ -133,6 +139,7 @@ class Schedule:
             settled = part.settle(outcome.point, 1.0)
             part.offer(outcome.point if settled is None else settled, wins_ties=True)
         part.bound = max(part.bound, -np.inf if outcome.bound is None else outcome.bound)
+        part.is_solved = outcome.termination == "converged"
 
     @np.errstate(all="ignore")
     def _improve(self) -> None:
