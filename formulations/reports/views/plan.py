@@ -104,7 +104,7 @@ def _evidence(name: str, check: Mapping[str, Any]) -> str:
         return check["reason"]
     if check.get("role") == "bound":
         return f"the plan reaches the bound that the {check['method']} gives"
-    subject = {"simulation": "stock simulated over a cycle", "feasibility": "all constraints rechecked"}.get(
+    subject = {"simulation": "the stock as simulated", "feasibility": "all constraints rechecked"}.get(
         name, check.get("method", name)
     )
     return f"{subject}, to {max(check['difference'], 1e-16):.0e}" if "difference" in check else subject

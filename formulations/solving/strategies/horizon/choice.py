@@ -121,11 +121,9 @@ def _tidied(found: Found) -> Found:
         if name in quantities:
             is_noise = np.abs(quantities[name]) < 1e-8 * horizon.linear.size[places]
             point[places] = clean[name] = np.where(is_noise, 0.0, quantities[name])
-    tidy, whole = (
-        horizon.tidied(point),
-        np.concatenate([horizon.variables[name] for name in clean.keys() & horizon.variables]),
-    )
-    if case.partition.is_extended.any() or not (horizon.linear.whole[whole] & (tidy[whole] != point[whole])).any():
-        return replace(found, plan=replace(found.plan, quantities=clean))
-    clean, terms = horizon.read(tidy)
+    least = 1e-9 * np.abs(horizon.linear.cost * horizon.linear.size).max()
+    terms = {name: np.where(np.abs(own) < least, 0.0, own) for name, own in found.plan.terms.items()}
+    tidy = horizon.tidied(point)
+    if not case.partition.is_extended.any() and (tidy < point)[horizon.linear.whole].any():
+        clean, terms = horizon.read(tidy)
     return replace(found, plan=replace(found.plan, quantities=clean, terms=terms))

@@ -67,7 +67,11 @@ class Part:
 
     @property
     def is_closed(self) -> bool:
-        return self.is_infeasible or self.is_unbounded or (self.has_plan and (self.is_solved or self.merit - self.bound <= self.allowed))
+        return (
+            self.is_infeasible
+            or self.is_unbounded
+            or (self.has_plan and (self.is_solved or self.merit - self.bound <= self.allowed))
+        )
 
     def by_product(self, amounts: Array) -> Array:
         return np.bincount(self.product + 1, amounts, self.products + 1)[1:]
@@ -102,7 +106,7 @@ class Part:
             with self.lock:
                 if is_plan > self.has_plan or (is_plan == self.has_plan and merit + margin < self.merit):
                     self.point, self.merit, self.has_plan, is_better = own, merit, is_plan, True
-                    self.allowed = self.gap * self.horizon.traded(own[: self.own]) * 0.9
+                    self.allowed = 0.9 * self.gap * self.horizon.traded(own[: self.own]) + 1e-11 * abs(merit)
         return is_better
 
     def press_harder(self) -> None:

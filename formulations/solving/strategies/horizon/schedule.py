@@ -65,7 +65,9 @@ class Schedule:
         self._await([pool.submit(self._begin, position, end) for position in range(len(self.parts))])
         for part in sorted(self.parts, key=lambda part: part.products):
             if not part.is_closed:
-                self.starts[part] = (part.point, min(part.allowed, USUAL_GAP * abs(part.merit)) / 10) if part.has_plan else (None, 0.0)
+                self.starts[part] = (
+                    (part.point, min(part.allowed, USUAL_GAP * abs(part.merit)) / 10) if part.has_plan else (None, 0.0)
+                )
         self._await([pool.submit(self._prove_all), pool.submit(self._improve)])
         return [Standing.of(part) for part in self.parts]
 
