@@ -226,6 +226,7 @@ class Cover:
             is_open = self.is_whole[:, None] & (widths > 0)
             by_width = np.where(is_open, 1e3 + widths, widths * matters[:, parent] * (not wholes_only))
             is_wide = (widths * matters[:, parent]).max(axis=0) > 2
+            is_wide |= errors.max(axis=0) > HUGE**0.5
             scores = np.where(is_accurate[parent], by_width, np.where(is_wide, widths * matters[:, parent], errors))
             scores = np.where(widths > 0, scores, 0.0)
             cut = np.flatnonzero(scores.max(axis=0) > 0)

@@ -51,6 +51,15 @@ def _range(x: Enclosure, radius: Array) -> tuple[Array, Array]:
     return np.fmax(x.low, x.plane[0] - radius), np.fmin(x.high, x.plane[0] + radius)
 
 
+def _tighter(plane: Array, errors: Array, low: Array, high: Array) -> Enclosure:
+    """Where a plane says less than the interval, the interval takes its place. Or its error would snowball."""
+    error, half = errors.sum(axis=0), (high - low) / 2
+    if (is_loose := (error > 1.5 * half) & (error > 1e-9 * np.abs(high))).any():
+        plane, errors = np.where(is_loose, 0.0, plane), np.where(is_loose, errors * (half / error), errors)
+        plane[0] = np.where(is_loose, low + half, plane[0])
+    return Enclosure(plane, errors, low, high)
+
+
 def add(*terms: Value) -> Value:
     constant: Array | float = sum(term for term in terms if not isinstance(term, Enclosure))
     varying = [term for term in terms if isinstance(term, Enclosure)]
@@ -95,9 +104,9 @@ def multiply(x: Value, y: Value) -> Value:
     errors = np.abs(centre_x) * y.errors + np.abs(centre_y) * x.errors + (spread_x * radius_y + spread_y * radius_x) / 2
     (a, b), (c, d) = _range(x, radius_x), _range(y, radius_y)
     if a.min() >= 0 and c.min() >= 0:
-        return Enclosure(plane, errors, a * c, b * d)
+        return _tighter(plane, errors, a * c, b * d)
     corners = np.array([a * c, a * d, b * c, b * d])
-    return Enclosure(plane, errors, corners.min(axis=0), corners.max(axis=0))
+    return _tighter(plane, errors, corners.min(axis=0), corners.max(axis=0))
 
 
 def _curved(
@@ -123,7 +132,7 @@ def _curved(
 
 
 def exp(x: Enclosure) -> Enclosure:
-    return _curved(x, np.exp, np.exp)[0]
+    return _tighter(*_curved(x, np.exp, np.exp)[0])
 
 
 def log(x: Enclosure) -> Enclosure:
@@ -141,7 +150,7 @@ def power(x: Value, exponent: Value) -> Value:
     # Where the argument may be 0 or less, a whole power is not monotone, or bends both ways, or has a pole.
     crosses = is_whole & ~(low > 0) & ~(high < 0) & ~((low == 0) & (exponent > 0))
     if not crosses.any():
-        return found
+        return _tighter(*found)
     is_even, is_pole = exponent % 2 == 0, crosses & (exponent < 0)
     lowest = np.where(crosses & is_even, 0.0, found.low)
     lowest = np.where(is_pole, np.where(low >= 0, high**exponent, np.where(is_even, 0.0, -np.inf)), lowest)
