@@ -148,7 +148,8 @@ class Formulation:
     `hints(m, p, start)` gives a Hint per variable's name, from the data and a plan to start at. `convex`
     promises that every local optimum is global, once integers are relaxed. `eliminates` names what is
     optimised away, which users' constraints therefore cannot move. One that `tabulates` computes with the
-    data's numbers, so it is built anew for each product.
+    data's numbers, so it is built anew for each product. `sums` names its Expressions that add up data over
+    the products. If it has no other such sums, one product's program can stand for thousands.
     """
 
     name: str
@@ -159,6 +160,7 @@ class Formulation:
     eliminates: tuple[str, ...] = ()
     tabulates: bool = False
     hints: Callable[[pyo.Block, Data, Data], Mapping[str, Hint]] = _nothing
+    sums: tuple[str, ...] = ()
 
 
 @dataclass

@@ -55,6 +55,8 @@ class Solution:
     data: Data | None = None
     details: Mapping[str, Array] = field(default_factory=dict)
     tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+    # What a shared limit is worth when the whole numbers may move too.
+    relaxed_prices: Mapping[str, float] = field(default_factory=dict)
     work_list: WorkList | None = None
 
     @property
@@ -188,6 +190,7 @@ class Result(Report):
 
     def to_dict(self) -> dict[str, Any]:
         condition = {"conditional_on_integers": True} if self.solution.prices_are_conditional else {}
+        relaxed = {name: {"relaxed_price": plain(own)} for name, own in self.solution.relaxed_prices.items()}
         head = (
             "model",
             "variant",
@@ -209,7 +212,7 @@ class Result(Report):
             **plain(self.solution.all_tables),
             "breakdown": plain(self.solution.breakdown),
             "constraints": {
-                name: {"slack": plain(slack), "shadow_price": plain(price), **condition}
+                name: {"slack": plain(slack), "shadow_price": plain(price), **condition, **relaxed.get(name, {})}
                 for name, slack, price in self.constraint_rows()
             },
             **({"conflict": plain(self.conflict)} if self.conflict else {}),

@@ -122,6 +122,9 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     for option in recipe.model.options:
         if option.fill:
             option.fill(block)
+    for name in recipe.formulation.sums if recipe.stands_for > 1 else ():
+        each = built.parameters.evaluate(block.component(name).args[0])
+        block.component(name).set_value(float(np.sum(np.broadcast_to(each, recipe.stands_for))))
     _add_objective(built)
     for machine, rows in rows_by_machine(built.parameters) if recipe.model.one_machine else [("", slice(None))]:
         _apply_hints(built, built.machines[machine], rows)
@@ -131,7 +134,9 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     _limit_lots(built)
     _fix(built)
     for limit in recipe.limits:
-        for product, period, body in translate_limit(limit, recipe.names, built.lookup, built.smoother, periods):
+        for product, period, body in translate_limit(
+            limit, recipe.names, built.lookup, built.smoother, periods, recipe.stands_for
+        ):
             built.add_row(in_period(limit.name, period), product, body, limit.relation)
     return built
 

@@ -120,7 +120,8 @@ def _variables_of(components: list[Any], expressions: list[Any]) -> list[Any]:
 class Program:
     """Minimise `direction * objective` subject to bounds on `bodies` and `variables`.
 
-    `parameters` are the mutable Params whose values differ between instances.
+    `parameters` are the mutable Params whose values differ between instances. Where the instances are the
+    products of a template, the rows that are `averaged` over them are plant-wide.
     """
 
     objective: Any
@@ -131,6 +132,7 @@ class Program:
     row_bounds: list[tuple[Any, Any]]
     parameters: list[Any] = field(default_factory=list)
     relaxed: bool = False
+    averaged: Array = field(default_factory=lambda: np.empty(0, dtype=bool))
 
     @staticmethod
     def of(model: Any, variables: list[Any] | None = None) -> Program:
@@ -179,6 +181,9 @@ class Program:
         row_upper = bounds((high for _, high in self.row_bounds), np.inf)
         sizes = np.ones_like(point), row_lower, row_upper, np.ones_like(row_lower), np.ones(count)
         return Numbers(parameters, point, lower, upper, *sizes)
+
+    def settled(self, row_values: Array) -> Array:
+        return np.where(self.averaged, row_values.mean(axis=0), row_values) if self.averaged.any() else row_values
 
     def row_values(self, numbers: Numbers) -> Array:
         return table(self.evaluator(numbers.parameters, numbers.point), self.bodies, (len(numbers),))

@@ -36,7 +36,10 @@ _OF_MANY: dict[str, Callable[[list[Expression]], Expression]] = {
 
 
 class _Translator:
-    def __init__(self, products: Sequence[str], lookup: Lookup, smoother: Smoother, periods: Sequence[Period]) -> None:
+    def __init__(
+        self, products: Sequence[str], lookup: Lookup, smoother: Smoother, periods: Sequence[Period], stands_for: int
+    ) -> None:
+        self.stands_for = stands_for
         self.products, self.lookup, self.smoother, self.periods = products, lookup, smoother, periods
         self.period: Period | None = None
         self._totals: dict[tuple[ast.AST, Period | None], Expression] = {}
@@ -70,7 +73,8 @@ class _Translator:
         function = node.func.id
         if aggregates(function, len(node.args)):
             if (node, self.period) not in self._totals:
-                self._totals[node, self.period] = _OF_MANY[function]([self(node.args[0], j) for j in self.products])
+                total = _OF_MANY[function]([self(node.args[0], j) for j in self.products])
+                self._totals[node, self.period] = self.stands_for * total if function == "sum" else total
             return self._totals[node, self.period]
         values = [self(argument, product) for argument in node.args]
         if function in _OF_MANY:
@@ -82,10 +86,15 @@ class _Translator:
 
 
 def translate_limit(
-    limit: Limit, products: Sequence[str], lookup: Lookup, smoother: Smoother, periods: Sequence[Period] = ()
+    limit: Limit,
+    products: Sequence[str],
+    lookup: Lookup,
+    smoother: Smoother,
+    periods: Sequence[Period] = (),
+    stands_for: int = 1,
 ) -> Iterator[tuple[str | None, Period | None, Expression]]:
     """(product or None, period or None, left minus right) for each row of a limit."""
-    translate = _Translator(products, lookup, smoother, periods)
+    translate = _Translator(products, lookup, smoother, periods, stands_for)
     each = periods if limit.per_period else [None], products if limit.per_product else products[:1]
     for translate.period, product in itertools.product(*each):
         try:

@@ -49,6 +49,8 @@ class Recipe:
     shared: tuple[str, ...] = ()
     is_for_user: bool = False
     mutable: frozenset[str] = frozenset()
+    # In a template, the instances are all the products of one program.
+    stands_for: int = 1
 
     @property
     def instances(self) -> int:

@@ -65,6 +65,12 @@ class Scaled:
             program = replace(Program.of(block, free), parameters=built.parameters.varying, relaxed=relaxed)
         except ValueError as error:
             raise InputError(f"the extended model cannot be solved: {error}") from None
+        if recipe.stands_for > 1:
+            plant_wide = {id(row.constraint) for row in built.rows if row.product is None}
+            is_single = (
+                not row.parent_component().is_indexed() or id(row) in plant_wide for row in program.constraints
+            )
+            program.averaged = np.fromiter(is_single, dtype=bool)
         if program.direction != model.direction:
             raise InputError(f"the objective of {model.name} must keep its sense, {model.objective.sense}")
         numbers, least_size, run_off, bounds_names = _with_hints(built, program)

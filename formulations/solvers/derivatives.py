@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -74,7 +75,7 @@ class Compiled:
     """A program's shapes, made once and shared by stacks of any height."""
 
     def __init__(self, program: Program) -> None:
-        terms = Terms(program)
+        terms, self.parameter_count = Terms(program), len(program.parameters)
         self.direction, self.variable_count, self.row_count = (
             program.direction,
             len(program.variables),
@@ -84,6 +85,35 @@ class Compiled:
         self.objective = [Shape(tape, group) for tape, group in terms.objective.items() if group.variables]
         self.constraints = [Shape(tape, group) for tape, group in terms.constraints.items()]
         self.constants = np.array(terms.constants[1:])
+
+    def repeated(self, variables: Array, rows: Array, averaged: Array) -> Compiled:
+        """One program from a template. `variables` and `rows` say, per product, where its own stand in the whole.
+
+        Its parameters are those of all the products, one after another.
+        """
+        whole, count = copy.copy(self), len(variables)
+        whole.variable_count, whole.row_count = int(variables.max()) + 1, int(rows.max(initial=-1)) + 1
+        whole.constants = np.zeros(whole.row_count)
+        whole.constants[rows] = self.constants
+        places, weights = (
+            np.hstack([np.zeros((count, 1), int), rows + 1]),
+            np.append(1.0, np.where(averaged, 1 / count, 1)),
+        )
+
+        def tiled(shape: Shape) -> Shape:
+            own, terms = copy.copy(shape), count * len(shape.rows)
+            own.rows, own.factors = places[:, shape.rows].ravel(), np.tile(shape.factors * weights[shape.rows], count)
+            own.variables, own.numbers = (
+                variables[:, shape.variables].reshape(terms, -1),
+                np.tile(shape.numbers, (count, 1)),
+            )
+            own.parameters = (self.parameter_count * np.arange(count)[:, None, None] + shape.parameters).reshape(
+                terms, -1
+            )
+            return own
+
+        whole.objective, whole.constraints = list(map(tiled, self.objective)), list(map(tiled, self.constraints))
+        return whole
 
     def inputs(self, numbers: Numbers) -> Array:
         weights = np.hstack([self.direction / numbers.objective_size[:, None], 1 / numbers.row_size])

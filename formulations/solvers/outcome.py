@@ -10,7 +10,9 @@ from formulations.core.data import Array
 from formulations.programs.flat import Numbers
 
 Termination = Literal["converged", "limit", "infeasible", "unbounded", "failed"]
-Limit = Literal["", "time", "iterations", "nodes", "gap", "solutions", "target", "memory", "step", "interrupt", "other"]
+Limit = Literal[
+    "", "time", "iterations", "nodes", "gap", "solutions", "target", "memory", "step", "interrupt", "range", "other"
+]
 Ending = tuple[Termination, Limit]
 CONVERGED: Ending = "converged", ""
 INFEASIBLE: Ending = "infeasible", ""
@@ -26,7 +28,8 @@ class Outcome:
 
     A price is the change in the objective per unit added to a row's or a variable's bound.
     `bound` is one that the solver has proven for every plan, which a local solver never does.
-    `limit` says what ended the solve, where the termination is "limit".
+    `limit` says what ended the solve, where the termination is "limit". `relaxed_prices` are those of
+    some rows, by position, when the whole numbers may move too.
     """
 
     termination: Termination
@@ -38,6 +41,7 @@ class Outcome:
     iterations: int | None = None
     nodes: int | None = None
     limit: Limit = ""
+    relaxed_prices: Mapping[int, float] | None = None
 
     @staticmethod
     def of(ending: Ending, message: str) -> Outcome:

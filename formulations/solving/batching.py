@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array
+from formulations.core.model import Model
 from formulations.programs.recipes import Recipe, Tables
 from formulations.solvers.isolation import Clock
 from formulations.solving.options import Options
@@ -45,16 +46,17 @@ class Job:
     is_settled: bool
 
 
+def signatures(model: Model, tables: Tables) -> Array:
+    """A row per product. Where two are the same, the products' programs differ only in their Params."""
+    data, additions = tables.data, (*tables.fixed.columns.values(), *tables.low.columns.values())
+    marks = [*(data.columns[name] for name in (*model.numerics.switches, "has_packs")), *model.lot_rules(data).values()]
+    return np.array([*marks, *(np.isnan(own).reshape(data.count, -1).all(axis=1) for own in additions)], dtype=float).T
+
+
 def _parts_by_structure(case: Case, tables: Tables) -> Iterator[tuple[Any, Array]]:
     """(what makes their program the same, product positions) for each set of like parts."""
     problem, model, data = case.problem, case.problem.model, tables.data
-    marks = [*(data.columns[name] for name in (*model.numerics.switches, "has_packs")), *model.lot_rules(data).values()]
-    marks += [
-        np.isnan(column).reshape(data.count, -1).all(axis=1)
-        for table in (tables.fixed, tables.low)
-        for column in table.columns.values()
-    ]
-    signature = np.array(marks, dtype=float).T
+    signature = signatures(model, tables)
     labels = case.partition.labels[case.active]
     named = np.isin(case.active, [product for limit in problem.limits for product in case.partition.named_by(limit)])
     _, inverse, sizes = np.unique(labels, return_inverse=True, return_counts=True)
@@ -81,7 +83,8 @@ def shares_of(case: Case, wanted: Array | None = None, warm: bool = True) -> Ite
     tables = case.tables(warm)
     for key, products in _parts_by_structure(case, tables):
         products = products if wanted is None else products[wanted[products[:, 0]]]
-        size = min(INTEGER_JOB if whole else CONTINUOUS_JOB, max(1, MOST_PRODUCTS_IN_A_JOB // products.shape[1]))
+        size = int(np.clip(len(case.active) // 8, INTEGER_JOB, CONTINUOUS_JOB)) if whole else CONTINUOUS_JOB
+        size = min(size, max(1, MOST_PRODUCTS_IN_A_JOB // products.shape[1]))
         size = 1 if options.extend or case.formulation.tabulates else size
         for chunk in (products[start : start + size] for start in range(0, len(products), size)):
             share = Share(

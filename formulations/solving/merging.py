@@ -13,9 +13,15 @@ from formulations.evidence.status import Claims
 from formulations.solvers.outcome import Outcome, has_plan
 from formulations.solving.batching import Share
 from formulations.solving.diagnosis import conflict_text
+from formulations.solving.options import DECOMPOSITION
 from formulations.solving.preparation import Case
 from formulations.solving.reading import Answers
 from formulations.solving.results import Failure, Found
+
+AT_THE_EDGE = (
+    "The plan lies at the edge of the search range, and a longer run may be better still, as when a product makes a "
+    "loss. A constraint on the lot or the cycle would settle that."
+)
 
 
 class _Part(NamedTuple):
@@ -181,8 +187,13 @@ class Merger:
         plan = Plan(self._tidied(planned), terms, first.own(first.answers.values), limits)
         extra_terms = {name: float(amount) for name, amount in first.own(first.answers.extra_terms).items()}
         warnings: tuple[str, ...] = (f"{claims.inexact}.",) if claims.inexact else ()
-        if not claims.converged.all():
-            warnings = (*warnings, f"{solver} stopped at its limit, and this is its best plan so far.")
+        limits_hit = {part.outcome.limit for part in parts.values() if part.outcome.termination == "limit"}
+        if "range" in limits_hit:
+            warnings = (*warnings, AT_THE_EDGE)
+        if limits_hit - {"range"}:
+            who = f"The {strategy}" if strategy == DECOMPOSITION else solver
+            warnings = (*warnings, f"{who} stopped at its limit, and this is its best plan so far.")
+        relaxed = {name: own for part in parts.values() for name, own in part.own(part.answers.relaxed_prices).items()}
         details = first.own(first.answers.details)
         return Found(
             self.case,
@@ -197,4 +208,5 @@ class Merger:
             statistics,
             warnings,
             log,
+            relaxed,
         )

@@ -37,6 +37,7 @@ class Answers:
     values: dict[str, Array] = field(default_factory=dict)
     details: dict[str, Array] = field(default_factory=dict)
     limits: list[tuple[str, Array | None, Array, Array]] = field(default_factory=list)
+    relaxed_prices: dict[str, Array] = field(default_factory=dict)
     violations: list[tuple[float, str]] = field(default_factory=list)
     proof: str = ""
     keeps_bound: bool = True
@@ -88,7 +89,7 @@ def read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evaluat
         else:
             answers.values |= {part.getname(True, relative_to=block): single(part) for part in variable.values()}
 
-    row_values = table(evaluate, program.bodies, shape)
+    row_values = program.settled(table(evaluate, program.bodies, shape))
     violations = np.pad(program.violations(numbers, row_values), ((0, 0), (0, 1)))
     components = [*program.constraints, *program.variables]
     answers.violations = [
@@ -105,6 +106,7 @@ def read_limits(scaled: Scaled, answers: Answers, numbers: Numbers, row_values: 
     for reported in built.rows:
         if reported.written is not None:
             row_values[:, rows[id(reported.constraint)]] = evaluate(reported.written)
+    row_values = program.settled(row_values)
     slacks = np.minimum(row_values - numbers.row_lower, numbers.row_upper - row_values)
     absent = np.full(len(program.bodies), np.nan)
     prices = np.array([absent if outcome.prices is None else outcome.prices for outcome in answers.outcomes])
@@ -120,3 +122,6 @@ def read_limits(scaled: Scaled, answers: Answers, numbers: Numbers, row_values: 
     for (name, per_product), entries in families.items():
         chosen, products = np.array(entries).T
         answers.limits.append((name, products if per_product else None, slacks[:, chosen], prices[:, chosen]))
+        if not per_product and any(int(chosen[0]) in (own.relaxed_prices or ()) for own in answers.outcomes):
+            found = ((own.relaxed_prices or {}).get(int(chosen[0]), np.nan) for own in answers.outcomes)
+            answers.relaxed_prices[name] = np.fromiter(found, float)

@@ -49,6 +49,7 @@ class Found:
     statistics: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     log: str = ""
+    relaxed_prices: Mapping[str, float] = field(default_factory=dict)
 
 
 def _spread(values: Any, positions: Array, count: int) -> Array:
@@ -143,7 +144,9 @@ def _solution(found: Found, solved: Solved, status: Array) -> tuple[Solution, di
     has_integers = found.statistics.get("integers", any(quantity.whole for quantity in model.quantities.values()))
     tables = {**({"plan": _rows_by_period(solved)} if by_period else {}), **extras.tables}
     details = {**found.details, **by_period}
-    solution = Solution(columns, breakdown, limits, bool(has_integers), solved.data, details, tables)
+    solution = Solution(
+        columns, breakdown, limits, bool(has_integers), solved.data, details, tables, found.relaxed_prices
+    )
     return solution, values
 
 

@@ -1,5 +1,7 @@
 """The profit of Jawla and Singh (2016) for many n and T_1 at once, and the search over both."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from formulations.models.integrals import doublings_for
 SEARCH_SPAN = 1e4
 # A plain problem's program looks this far either side of the cross-check's T_1. SCIP needs it narrow.
 PLAIN_SPAN = 8.0
-PRODUCTS_AT_ONCE = 8
+PRODUCTS_AT_ONCE = 64
 
 
 def _faded(rate: Any, time: Any) -> Array:
@@ -72,16 +74,18 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
     batch = spoil_rate * _faded(defective_decay, run_time)  # Eq. 19
     runs: Any = 0.0
     collected: Any = 0.0
-    waiting: Any = np.zeros((2, *np.shape(spacing * setups)))
+    waiting: list[Any] = [0.0, 0.0]
+    later_start, later_batch = np.exp(-delay * spacing), np.exp(-defective_decay * spacing)
     for later_runs in range(int(np.max(setups))):
-        exists = later_runs < setups
-        wait = later_runs * spacing + idle_time
-        weight = exists * np.exp(-delay * np.maximum(setups - 1 - later_runs, 0) * spacing)
-        runs = runs + weight
-        collected = collected + exists * batch * np.exp(-defective_decay * wait)  # Eq. 23
-        waiting[0] += weight * _faded(defective_decay + discount, wait)
-        if p.holding_cost_growth.any():
-            waiting[1] += weight * _faded_moment(defective_decay + discount, wait)
+        # By Horner's rule: each earlier run puts all those after it one spacing later.
+        exists, wait = later_runs < setups, later_runs * spacing + idle_time
+        runs = np.where(exists, runs * later_start + 1, runs)
+        collected = np.where(exists, collected * later_batch + 1, collected)
+        for power, faded in enumerate((_faded, _faded_moment)[: 1 + p.holding_cost_growth.any()]):
+            waiting[power] = np.where(
+                exists, waiting[power] * later_start + faded(defective_decay + discount, wait), waiting[power]
+            )
+    collected = collected * batch * np.exp(-defective_decay * idle_time)  # Eq. 23
     rework_time = _time_to_empty(collected, p.rework_rate, defective_decay)  # Eq. 30
     rework_peak = (p.rework_rate - demand) * _faded(good_decay, rework_time)
     rework_idle_time = _time_to_empty(rework_peak, demand, good_decay)  # Eq. 29
@@ -97,7 +101,7 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
     )
     defective = (
         runs * spoil_rate * np.array(_held(p, defective_decay, run_time, True))
-        + after_run * batch * waiting
+        + after_run * batch * np.array(np.broadcast_arrays(*waiting))
         + at_rework * p.rework_rate * np.array(_held(p, defective_decay, rework_time, False))
     )
     making, reworking = _faded(discount, run_time), at_rework * _faded(discount, rework_time)
@@ -145,6 +149,7 @@ def guess(p: Data) -> Columns:
     return {"setups": np.ones(p.count), "run_time": cycle_time * rates.demand(p) / p.production_rate}
 
 
+@np.errstate(all="ignore")
 def _best_of_few(p: Data) -> tuple[Array, Array]:
     counts = np.arange(1, p.max_setups.max() + 1)
     grid = p.with_axes(2)
@@ -153,7 +158,7 @@ def _best_of_few(p: Data) -> tuple[Array, Array]:
         terms = evaluate(grid, {"setups": counts[:, None], "run_time": run_time}).terms
         return 2 * terms["sales"] - np.sum(list(terms.values()), axis=0)
 
-    rough = guess(p)["run_time"][:, None] * np.ones_like(counts)
+    rough = guess(p)["run_time"][:, None]
     run_times = highest_point(profit, rough / SEARCH_SPAN, rough * SEARCH_SPAN)
     profits = np.where(counts <= p.max_setups[:, None], profit(run_times[..., None])[..., 0], -np.inf)
     # Without defects every n is as good; then take the smallest.
@@ -166,8 +171,9 @@ def _best_of_few(p: Data) -> tuple[Array, Array]:
 
 def best(p: Data) -> Columns:
     """For each n up to max_setups, a line search over T_1. One that runs off its range has no optimum."""
-    starts = range(0, p.count, PRODUCTS_AT_ONCE)
-    found = [_best_of_few(p.take(slice(start, start + PRODUCTS_AT_ONCE))) for start in starts]
+    few = [p.take(slice(start, start + PRODUCTS_AT_ONCE)) for start in range(0, p.count, PRODUCTS_AT_ONCE)]
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as threads:  # NumPy lets go of the interpreter's lock
+        found = list(threads.map(_best_of_few, few) if len(few) > 1 else map(_best_of_few, few))
     return dict(zip(("setups", "run_time"), np.concatenate(found, axis=1), strict=True))
 
 

@@ -11,6 +11,8 @@ from formulations.models.classic.programs import backorder_levels, peak_stock
 from formulations.models.parts import positive, surplus, surplus_hint, with_surplus
 from formulations.programs.kinks import larger
 
+SUMS = ("utilisation", "all_setup_time")
+
 
 def paper(m: pyo.Block) -> None:
     """Eq. 31, in the common cycle T and the backorder levels B."""
@@ -82,7 +84,7 @@ def run_costs(m: pyo.Block) -> None:
 
     @m.Expression(m.products, doc="Eq. 27, shared out among the products")
     def setup(m: pyo.Block, j: str) -> Any:
-        return (m.setup_cost[j] + m.cycle_setup_cost / len(m.products)) * m.frequency
+        return (m.setup_cost[j] + m.cycle_setup_cost / m.product_count[j]) * m.frequency
 
     @m.Expression(m.products, doc="Eq. 10")
     def production(m: pyo.Block, j: str) -> Any:

@@ -31,9 +31,12 @@ from formulations.solving.strategies.decomposition.separation import separate
 from formulations.solving.strategies.decomposition.strategy import solve_by_decomposition
 from formulations.solving.strategies.one_program import solve_as_one_program
 from formulations.solving.strategies.search import solve_by_search
+from formulations.solving.strategies.template import solve_from_template
 
 # Fewer parts than this are solved sooner than workers are started.
 FEW_PARTS = 20
+# Bonmin takes one part at a time, which is too slow for this many.
+MANY_PARTS = 50
 # Bonmin proves a convex program with up to this many in a moment.
 FEW_WHOLE_NUMBERS = 3
 
@@ -133,8 +136,10 @@ def _without_collection() -> Iterator[None]:
 def _needs_decomposition(job: Job, scaled: Scaled) -> bool:
     """Ipopt and Bonmin serve where the cross-check or convexity will prove their plan, and branching is short."""
     options, count = job.options, int(scaled.program.integers().sum())
-    if not options.is_automatic or options.relax or job.recipe.model.search or job.is_settled or scaled.is_linear:
+    if not options.is_automatic or options.relax or job.recipe.model.search or scaled.is_linear:
         return False
+    if job.is_settled:
+        return job.recipe.instances >= MANY_PARTS and count == len(scaled.is_whole)
     return not scaled.is_convex or count > FEW_WHOLE_NUMBERS or (count > 0 and job.recipe.instances > FEW_PARTS)
 
 
@@ -145,6 +150,9 @@ def _solve_part(job: Job, scaled: Scaled) -> Answers:
             "the decomposition brings its own solvers and keeps whole numbers; leave out --solver and --relax"
         )
     if not (is_asked or _needs_decomposition(job, scaled)):
+        if job.is_settled and job.warm and job.options.is_automatic and job.recipe.instances >= MANY_PARTS:
+            # The cross-check has tried every whole number. With those held, Ipopt takes hundreds of parts at once.
+            scaled.start = scaled.start.pinned(scaled.program.integers())
         return solve_as_one_program(job, scaled)
     try:
         separated = separate(scaled)
@@ -165,6 +173,8 @@ def run_job(job: Job) -> Answers:
     try:
         if job.clock.left() <= 0:
             raise OutOfTime
+        if answers := solve_from_template(job):
+            return answers
         with within(job.clock.deadline and job.clock.left()):
             scaled = Scaled.of(job.recipe, job.options.relax)
     except OutOfTime:

@@ -58,7 +58,7 @@ def solve_as_one_program(job: Job, scaled: Scaled) -> Answers:
         held = numbers.pinned(scaled.program.integers())
         for instance, outcome in enumerate(outcomes):
             if outcome.termination == "converged":
-                gap = _duality_gap(outcome, held, instance, row_values[instance], solver.integers)
+                gap = duality_gap(outcome, held, instance, row_values[instance], solver.integers)
                 outcomes[instance] = replace(
                     outcome, bound=float(objectives[instance] - scaled.program.direction * gap)
                 )
@@ -73,6 +73,10 @@ def read_answers(job: Job, runs: SolverRuns, answers: Answers) -> tuple[Numbers,
     if job.options.explain and not answers.interrupted and _diagnose_failures(runs, answers, job.clock):
         evaluated = read_back(runs.scaled, answers)
     read_limits(runs.scaled, answers, *evaluated)
+    # A search bound is ours, not the model's, so a plan that it holds back is not the best.
+    numbers, is_searched = evaluated[0], np.array(runs.scaled.bounds_names) == "search_range"
+    for instance in np.flatnonzero((is_searched & (numbers.point >= numbers.upper * (1 - 1e-5))).any(axis=1)).tolist():
+        answers.outcomes[instance] = replace(answers.outcomes[instance].stopped_by("range", "at the edge"), bound=None)
     return evaluated
 
 
@@ -94,7 +98,7 @@ def _converges_to_optimum(runs: SolverRuns) -> bool:
     return runs.scaled.is_convex and branches_fully and not loosened
 
 
-def _duality_gap(outcome: Outcome, numbers: Numbers, instance: int, row_values: Array, has_branched: bool) -> float:
+def duality_gap(outcome: Outcome, numbers: Numbers, instance: int, row_values: Array, has_branched: bool) -> float:
     """At a stationary point of a convex program, the Lagrangian is a bound. It lies this far from the objective."""
     gap = BRANCHING_TOLERANCE * float(numbers.objective_size[instance]) * has_branched
     for prices, values, lower, upper in (

@@ -65,6 +65,9 @@ class Incumbent:
         self.plan: Outcome | None = None
         self.traded = float(search.traded(instance, self.start.point)[0])
         self._traded_at: Outcome | None = None
+        self.rows, sides = np.array(search.separated.links, dtype=int).reshape(-1, 2).T
+        scale = self.start.row_size[0, self.rows] / self.start.objective_size
+        self.weight_per_price = -search.scaled.program.direction * sides * scale
 
     @property
     def aim(self) -> float:
@@ -110,9 +113,7 @@ class Incumbent:
         if cost == np.inf or found.point is None or found.prices is None:
             return None
         self.offer(cost, replace(found, prices=None) if within else found)
-        rows, sides = np.array(self.search.separated.links, dtype=int).reshape(-1, 2).T
-        scale = -self.search.scaled.program.direction * sides * self.start.row_size[0, rows] / self.start.objective_size
-        return found.point, np.append(1.0, np.maximum(found.prices[rows] * scale, 0.0))
+        return found.point, np.append(1.0, np.maximum(found.prices[self.rows] * self.weight_per_price, 0.0))
 
     def finish(self) -> Outcome:
         """Ipopt brings the last digits, and the prices."""

@@ -163,4 +163,7 @@ def solve_linked(search: Search, instance: Array) -> Outcome:
             linked.polish(start)
     if not best.is_over():
         linked.close_gap()
-    return best.finish()
+    prices: dict[int, float] = {}
+    for (row, _), price in zip(search.separated.links, linked.weights[1:] / best.weight_per_price, strict=True):
+        prices[row] = prices.get(row, 0.0) + price
+    return replace(best.finish(), relaxed_prices=prices if search.scaled.is_whole.any() else None)

@@ -26,6 +26,9 @@ from formulations.solving.strategies.decomposition.unlinked import solve_unlinke
 from formulations.solving.strategies.one_program import read_answers
 from formulations.solving.strategies.solver_runs import SolverRuns
 
+# Independent instances are bounded together, as many as have this many steps in all.
+STEPS_AT_ONCE = 60_000
+
 
 @np.errstate(all="ignore")
 def _solve(search: Search, instances: Array, seconds: float) -> list[Outcome]:
@@ -48,7 +51,8 @@ def solve_by_decomposition(job: Job, scaled: Scaled, separated: Separated) -> An
     options, everything = job.options, np.arange(len(scaled.start))
     ipopt = SolverRuns(scaled, find_solver("ipopt"), warm=True, verbose=options.log)
     method = partial(_solve, Search(scaled, separated, ipopt, options.aim, options.gap))
-    stacks = list(everything[:, None]) if separated.is_tied else [everything]
+    height = 1 if separated.is_tied else 1 + STEPS_AT_ONCE // sum(len(own.tape.steps) for own in separated.shapes)
+    stacks = [everything[start : start + height] for start in range(0, len(everything), height)]
     calls, interrupted = [], False
     with standing(options.progress and len(everything) == 1) as show:
         try:
