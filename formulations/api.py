@@ -160,7 +160,7 @@ def sweep(problem: Any, vary: Mapping[str, Any] | None = None, *, grid: bool = F
 
 
 def risk(problem: Any, *, cycles: int | None = None, seed: int = 0, **keywords: Any) -> Risk:
-    """Solve, and then run the plan for many `cycles` with random defect fractions. Takes `solve`'s keywords."""
+    """Solve, and then run the plan for many `cycles` with random defects and demand. Takes `solve`'s keywords."""
     return assess(*_prepare(problem, keywords), cycles, seed)
 
 

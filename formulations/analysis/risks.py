@@ -1,4 +1,4 @@
-"""A plan under random defect fractions: a seeded Monte Carlo of its simulated cycle."""
+"""A plan under random defect fractions and random demand: a seeded Monte Carlo of its simulated cycle."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from formulations.core.progress import progress_bar
 from formulations.core.report import Report
 from formulations.core.result import SCHEMA, Result, plain
 from formulations.core.stock import Cycle
+from formulations.evidence.plans import not_applicable
 from formulations.models import find_model, model_names
 from formulations.solving.options import Options
 from formulations.solving.pipeline import solve_problem
@@ -28,12 +29,16 @@ USUAL_LOTS, LOTS_AT_ONCE = 20_000_000, 1_000_000
 Z_95 = 1.959963984540054
 # A true mean lies this many standard errors away in fewer than one run in 100,000.
 Z_DISAGREES = 4.5
+SERVICES = ("service_level", "fill_rate")
 Estimate = dict[str, float]
 
 
 @dataclass(eq=False, repr=False)
 class Risk(Report):
-    """`result` is the plan. `table` gives each figure with its 95% confidence interval."""
+    """`result` is the plan. `table` gives each figure with its 95% confidence interval.
+
+    Where demand is random, `service` has the service that each product asked for, and the one that it reached.
+    """
 
     problem: Problem
     result: Result
@@ -44,6 +49,7 @@ class Risk(Report):
     warnings: list[str] = field(default_factory=list)
     objectives: Array = field(default_factory=lambda: np.empty(0))
     short_shares: Array = field(default_factory=lambda: np.empty(0))
+    service_columns: dict[str, Array] = field(default_factory=dict)
     kind = "risk"
 
     @property
@@ -53,15 +59,22 @@ class Risk(Report):
         return pd.DataFrame.from_dict(self.estimates, orient="index").rename_axis("figure")
 
     @property
+    def service(self) -> pd.DataFrame:
+        import pandas as pd
+
+        names = self.problem.names[:] if self.service_columns else []
+        return pd.DataFrame(self.service_columns, index=pd.Index(names, name="name"))
+
+    @property
     def exit_code(self) -> int:
         return self.result.exit_code or 4 * any(check["status"] == "disagrees" for check in self.checks.values())
 
     def to_dict(self) -> dict[str, Any]:
-        shares = zip(self.problem.names, self.short_shares.tolist(), strict=False)
+        columns = {"name": self.problem.names, "short_share": self.short_shares, **self.service_columns}
         return {
             **{"schema": SCHEMA, "cycles": self.cycles, "seed": self.seed, "confidence": 0.95},
             **{key: plain(getattr(self, key)) for key in ("estimates", "checks", "warnings")},
-            "products": [{"name": name, "short_share": share} for name, share in shares],
+            "products": [plain(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=False)],
             "result": self.result.to_dict(),
         }
 
@@ -151,10 +164,48 @@ def _simulate(risk: Risk, progress: bool) -> None:
             "A few runs that are nearly all scrap dominate the mean and the standard deviation, so those and "
             "their intervals are unreliable. Go by the percentiles, or use a distribution that stays below 1."
         )
-    if not random:
+    if not (random or has_random_demand(risk.problem)):
         risk.warnings.append(
             "No defect_fraction is random, so every cycle is the same. Give one as, say, uniform(0, 0.1)."
         )
+
+
+def _meet_demand(risk: Risk, progress: bool) -> None:
+    """Demand has a stream of its own, so the defect fractions drawn from a seed do not depend on it."""
+    model, data, cycles = risk.problem.model, risk.result.solution.data, risk.cycles
+    assert data is not None and model.simulation and model.simulation.service
+    generator, height = np.random.default_rng([risk.seed, 1]), max(FEWEST_CYCLES, LOTS_AT_ONCE // data.count)
+    # Of the cycles that run short, and of the shares of demand that wait.
+    sums, squares = np.zeros((2, 2, data.count))
+    with progress_bar(cycles, "cycles", progress) as advance:
+        for start in range(0, cycles, height):
+            draws = generator.standard_normal((min(height, cycles - start), data.count))
+            missed = np.array(model.simulation.service(data, risk.result.solution.plan, draws), dtype=float)
+            sums, squares = sums + missed.sum(axis=1), squares + (missed**2).sum(axis=1)
+            advance(len(draws))
+    errors = np.sqrt(np.maximum(squares / cycles - (sums / cycles) ** 2, 0.0) / (cycles - 1))
+    random = data.demand_sd > 0
+    # The more products there are, the further the worst of them strays by chance.
+    most_errors, shortfall, reason = math.sqrt(Z_DISAGREES**2 + 2 * math.log(data.count)), -math.inf, ""
+    for name, reached, error in zip(SERVICES, 1 - sums / cycles, errors, strict=True):
+        asked = data.columns.get(name, np.full(data.count, np.nan))
+        risk.service_columns |= {name: asked, f"{name}_reached": reached}
+        mean, half = reached[random].mean(), Z_95 * np.linalg.norm(error[random]) / random.sum()
+        interval = _interval(mean, max(mean - half, 0.0), min(mean + half, 1.0))
+        risk.estimates[name] = interval if half else _share(mean, cycles)
+        shortfall = np.fmax.reduce(asked - reached, where=random, initial=shortfall)
+        for j in np.flatnonzero(random & (asked - reached > most_errors * error + 1e-9))[:1].tolist():
+            reason = f"{risk.problem.names[j]} reaches a {name} of {reached[j]:.6g}, but {asked[j]:.6g} is asked for"
+    if shortfall == -math.inf:
+        risk.checks["service"] = not_applicable("no product asks for a service")
+    else:
+        risk.checks["service"] = {
+            "status": "disagrees" if reason else "agrees",
+            "reason": reason or "each product reaches the service asked for, within the error of the sample",
+            "difference": max(float(shortfall), 0.0),
+        }
+    if not model.simulation.lot:
+        risk.short_shares = sums[0] / cycles
 
 
 def _lots_per_cycle(result: Result) -> int:
@@ -167,10 +218,19 @@ def _is_random(model: Model) -> bool:
     return bool(model.simulation and model.simulation.lot)
 
 
+def has_random_demand(problem: Problem) -> bool:
+    simulation = problem.model.simulation
+    return bool(simulation and simulation.service and np.any(problem.data.columns.get("demand_sd", 0.0)))
+
+
 def assess(problem: Problem, options: Options, cycles: int | None, seed: int) -> Risk:
-    if not _is_random(problem.model):
+    if not (_is_random(problem.model) or has_random_demand(problem)):
         able = [name for name in model_names() if _is_random(find_model(name))]
-        raise InputError(f"{problem.model.name} has no random defect fraction; risk works for {', '.join(able)}")
+        simulation = problem.model.simulation
+        raise InputError(
+            f"{problem.model.name} has no random defect fraction; risk works for {', '.join(able)}"
+            + ", and here once a demand_sd makes demand random" * bool(simulation and simulation.service)
+        )
     if cycles is not None and not FEWEST_CYCLES <= cycles <= MOST_CYCLES:
         raise InputError(f"cycles must be from {FEWEST_CYCLES} to {MOST_CYCLES}, not {cycles}")
     if seed < 0:
@@ -180,5 +240,8 @@ def assess(problem: Problem, options: Options, cycles: int | None, seed: int) ->
     if result.objective is not None:
         risk.cycles = cycles or max(10 * FEWEST_CYCLES, min(USUAL_CYCLES, USUAL_LOTS // _lots_per_cycle(result)))
         with np.errstate(all="ignore"):
-            _simulate(risk, options.progress)
+            if _is_random(problem.model):
+                _simulate(risk, options.progress)
+            if has_random_demand(problem):
+                _meet_demand(risk, options.progress)
     return risk

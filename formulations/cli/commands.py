@@ -119,7 +119,7 @@ def sweep(vary: tuple[str, ...], **given: Any) -> int:
 @options.solving
 @options.reporting
 def risk(**given: Any) -> int:
-    """Run the plan under random defect fractions."""
+    """Run the plan under random defect fractions and random demand."""
     return _work(formulations.risk, given)
 
 

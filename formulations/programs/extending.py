@@ -54,6 +54,22 @@ def _call(extension: Extension, built: Built) -> None:
             rename(block, component, name)
 
 
+def _call_all(built: Built) -> None:
+    """An extension may be older than an option, and define its quantity. It then ends up under another name."""
+    block = built.block
+    optional = {
+        own.name: block.component(own.name) for option in built.recipe.model.options for own in option.quantities
+    }
+    built.public_names -= optional.keys()
+    for extension in built.recipe.extensions:
+        _call(extension, built)
+    for name, ours in optional.items():
+        if (theirs := block.component(name)) is not ours and theirs is not None:
+            block.del_component(theirs)
+            rename(block, ours, name)
+            rename(block, theirs, name)
+
+
 def _definition(row: Any) -> Any:
     """An Expression's `expr` wraps a plain number anew each time that it is asked."""
     return row.expr if row.ctype is pyo.Constraint else row.args[0]
@@ -112,8 +128,7 @@ def _extend(built: Built) -> Changes:
     before = _fingerprint(block)
     ranges = [(v, v.bounds, v.fixed, v.is_integer()) for v in block.component_data_objects(pyo.Var)]
     components = list(block.component_objects())
-    for extension in recipe.extensions:
-        _call(extension, built)
+    _call_all(built)
 
     def intact(component: Any) -> bool:
         return component.parent_block() is not None and getattr(component, "active", True)

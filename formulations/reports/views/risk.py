@@ -1,10 +1,14 @@
-"""A plan under random defect fractions."""
+"""A plan under random defect fractions and random demand."""
 
 from __future__ import annotations
 
-from formulations.analysis.risks import Risk
-from formulations.reports.document import Document, Grid, number
-from formulations.reports.headings import headed, objective_name, per_time, unit_text
+from typing import Any
+
+import numpy as np
+
+from formulations.analysis.risks import SERVICES, Risk, has_random_demand
+from formulations.reports.document import Document, Grid, Heading, number
+from formulations.reports.headings import headed, objective_name, per_time, unit_text, words
 from formulations.reports.views import plan, solve
 from formulations.reports.views.shared import appendices, plotted, title_of
 
@@ -18,24 +22,53 @@ def data(risk: Risk) -> Grid:
 
 
 def _what_is_random(risk: Risk) -> str:
-    distributions, count = risk.problem.data.defect_distribution, len(risk.problem.names)
-    random = sum(own is not None for own in distributions)
-    if not random:
+    p, count = risk.problem.data, len(risk.problem.names)
+    counts = {
+        "defect fraction": sum(own is not None for own in p.columns.get("defect_distribution", ())),
+        "demand": int((p.demand_sd > 0).sum()) if has_random_demand(risk.problem) else 0,
+    }
+    drawn = [
+        f"the {name}"
+        + ("" if count == 1 else " of every product" if own == count else f" of {own} of {count} products")
+        for name, own in counts.items()
+        if own
+    ]
+    if not drawn:
         return "nothing: every defect fraction is a fixed number"
     each = "run" if risk.problem.model.periods else "cycle"
-    whose = "" if count == 1 else " of every product" if random == count else f" of {random} of {count} products"
     return (
-        f"only the defect fraction{whose}, drawn anew in each {each} and independently of all other draws. "
-        "Demand, rates, setup times and costs are taken as certain, and no machine breaks down"
+        f"only {' and '.join(drawn)}, drawn anew in each {each} and independently of all other draws. "
+        f"{'Rates' if counts['demand'] else 'Demand, rates'}, setup times and costs are taken as certain, "
+        "and no machine breaks down" + ". Random demand moves the service figures alone" * bool(counts["demand"])
     )
+
+
+def _is_share(key: str) -> bool:
+    return key.endswith("share") or key in SERVICES
+
+
+def _service(risk: Risk) -> Grid:
+    columns: dict[str, Any] = {"name": risk.problem.names if risk.service_columns else []}
+    for key, own in risk.service_columns.items():
+        if not np.isnan(own).all():
+            columns[key] = [None if cell != cell else cell for cell in own.tolist()]
+    note = "The service level is the share of cycles without a shortage, and the fill rate that of demand met at once."
+    grid = Grid("Service", columns, dict.fromkeys(risk.service_columns, ".2%"), note)
+    return headed(risk.problem, grid, "name", **{key: Heading(f"{words(key)} asked for", "") for key in SERVICES})
 
 
 def _estimates(risk: Risk, rows: list[dict[str, str]]) -> Grid:
     problem, styles = risk.problem, dict.fromkeys(ENDS, "")
     note = "low and high bound a 95% confidence interval."
     sheet = Grid.of_rows("Estimates", rows, styles=styles, note=f"{note} Amounts are {per_time(problem)}.")
-    units = ["" if key.endswith("share") else unit_text(problem, "objective") for key in risk.estimates]
-    shown = Grid("Estimates", {**sheet.columns, "unit": units}, styles, note.capitalize(), sheet=sheet)
+    units = ["" if _is_share(key) else unit_text(problem, "objective") for key in risk.estimates]
+    shown = Grid(
+        "Estimates",
+        {**sheet.columns, **({"unit": units} if any(units) else {})},
+        styles,
+        note.capitalize(),
+        sheet=sheet,
+    )
     return headed(problem, shown)
 
 
@@ -49,25 +82,26 @@ def document(risk: Risk) -> Document:
         "percentile_95": "95% of them lie below",
         "short_share": "lots that run short",
         "overrun_share": "cycles that overrun",
+        "service_level": "mean service level",
+        "fill_rate": "mean fill rate",
     }
     if problem.model.periods:  # the lots stay as planned, so the machines' time does too
         labels = {key: text.replace("cycle", "replay").replace("long-run ", "") for key, text in labels.items()}
         labels |= {"short_share": "products that run short"}
     rows = [
-        {
-            "figure": labels[key],
-            **{end: f"{own[end]:.2%}" if key.endswith("share") else number(own[end], 6) for end in ENDS},
-        }
+        {"figure": labels[key], **{end: f"{own[end]:.2%}" if _is_share(key) else number(own[end], 6) for end in ENDS}}
         for key, own in risk.estimates.items()
     ]
     shares = sorted(zip(risk.short_shares.tolist(), problem.names, strict=False), key=lambda pair: -pair[0])
     short = [{"name": product, "short_share": share} for share, product in shares if share and len(shares) > 1]
+    short = short if "mean" in risk.estimates else []
     checks = {
         **risk.result.checks,
         **{key: {"method": "the simulated mean against the expected value", **own} for key, own in risk.checks.items()},
     }
     grids = [
         _estimates(risk, rows),
+        _service(risk),
         headed(
             problem, Grid.of_rows("Products that run short", short, styles={"short_share": ".2%"}, most_rows=10), "name"
         ),
@@ -80,7 +114,11 @@ def document(risk: Risk) -> Document:
         ("Replays" if problem.model.periods else "Cycles", f"{risk.cycles}, from seed {risk.seed}"),
         ("Random", _what_is_random(risk)),
     ]
-    pictures = {"risk": plotted("studies", "spread", f"The {name} of single cycles.", risk)} if risk.estimates else {}
+    pictures = (
+        {"risk": plotted("studies", "spread", f"The {name} of single cycles.", risk)}
+        if "mean" in risk.estimates
+        else {}
+    )
     return Document(
         title_of(problem, "Risk"), facts, grids, risk.warnings, {**pictures, **solve.pictures(risk.result)}, risk.ok
     )
