@@ -18,7 +18,7 @@ Stop = Callable[[], bool]
 MOST_PRODUCTS_ANNEALED, MOST_RUNS_ANNEALED = 16, 160
 # Such steps in all, for a short sequence. A long one gets fewer, since each costs more, and a small plant needs fewer.
 EFFORT = 48_000
-FIRST_SWEEPS, FINAL_SWEEPS = 240, 1600
+MOST_ORDERS_SPACED, FIRST_SWEEPS, FINAL_SWEEPS = 12, 240, 1600
 MOST_RUNS_FOR_LIMITS = 4000
 # A longer schedule must save this share of the cost to be worth the trouble.
 WORTH_A_RUN = 2e-6
@@ -35,7 +35,7 @@ def one_round(plant: Plant, must_stop: Stop) -> Timed:
     if not plant.changeovers:
         return table_order
     start = roughly(plant, sequences.nearest_neighbours(plant))
-    found = [table_order, start, spaced(plant, start.order, FINAL_SWEEPS, must_stop)]
+    found = [table_order, start, spaced(plant, start.order, min(80 * len(start.order), 3 * FINAL_SWEEPS), must_stop)]
     return min(found, key=lambda timed: timed.cost)
 
 
@@ -62,9 +62,11 @@ def _first_orders(plant: Plant, cycles: Array) -> list[Array]:
 
 
 def _spaced(plant: Plant, orders: list[Array], must_stop: Stop) -> list[Timed]:
-    effort = 3 if plant.changeovers and len(plant.load) > MOST_PRODUCTS_ANNEALED else 1
-    found = _ranked(spaced(plant, order, effort * FIRST_SWEEPS, must_stop) for order in orders)
-    return _ranked([*found, *(spaced(plant, own.order, effort * FINAL_SWEEPS, must_stop) for own in found[:2])])
+    count = len(plant.load)
+    effort = 3 if plant.changeovers and count > MOST_PRODUCTS_ANNEALED else min(1, count / MOST_PRODUCTS_ANNEALED)
+    orders = sorted(orders, key=lambda order: plant.evenly(np.bincount(order))[0])[:MOST_ORDERS_SPACED]
+    found = _ranked(spaced(plant, order, int(effort * FIRST_SWEEPS), must_stop) for order in orders)
+    return _ranked([*found, *(spaced(plant, own.order, int(effort * FINAL_SWEEPS), must_stop) for own in found[:2])])
 
 
 def _annealed(plant: Plant, found: list[Timed], must_stop: Stop) -> list[Timed]:
@@ -91,11 +93,11 @@ def candidates(plant: Plant, cycles: Array, given: list[Array], must_stop: Stop)
     """The most promising first. `given` orders compete with those that are made here."""
     orders = [*given, *_first_orders(plant, cycles)]
     is_small = len(cycles) <= MOST_PRODUCTS_ANNEALED
-    found = _spaced(plant, orders[:8] + orders[8:][-8:], must_stop) if plant.changeovers or not is_small else []
+    found = _spaced(plant, orders, must_stop) if plant.changeovers or not is_small else []
     if plant.changeovers and found and not must_stop():
         # The changeovers that a good order really needs call for other frequencies.
         learnt = plant.learnt_from(found[0].order)
-        found = _ranked(found + _spaced(learnt, _first_orders(learnt, learnt.cycles)[-8:], must_stop))
+        found = _ranked(found + _spaced(learnt, _first_orders(learnt, learnt.cycles), must_stop))
     if not is_small:
         return found
     orders += [timed.order for timed in found]

@@ -265,15 +265,11 @@ def independent(m: pyo.Block) -> None:
     m.excess_setup = pyo.Var([j for j in m.products if m.changeovers[j]], domain=pyo.NonNegativeReals)
 
     def least(j: str, figure: int) -> Any:
-        """Of a product's setup times or costs. Where its own is a decision, nothing is known."""
+        """Of a product's setup times or costs. Its own counts at its lowest, if it is a decision."""
         entries = [changeover(m, before, j)[figure] for before in (m.products if m.changeovers[j] else [j])]
-        return (
-            entries[0]
-            if len(entries) == 1
-            else min(map(pyo.value, entries))
-            if all(map(pyo.is_fixed, entries))
-            else 0.0
-        )
+        if len(entries) == 1:
+            return entries[0]
+        return min(pyo.value(own) if pyo.is_fixed(own) else own.lb for own in entries)
 
     @m.Expression(m.products, doc="Cost of the setups")
     def setup(m: pyo.Block, j: str) -> Any:

@@ -19,7 +19,7 @@ from formulations.core.model import Trial, Trials
 from formulations.models.lot_schedule import programs, sequences
 from formulations.models.lot_schedule.candidates import MOST_RUNS_FOR_LIMITS, candidates, one_round, shortest_allowed
 from formulations.models.lot_schedule.cycle import Timetable
-from formulations.models.lot_schedule.setups import has_changeovers, matrices
+from formulations.models.lot_schedule.setups import Setups, has_changeovers, matrices
 from formulations.models.lot_schedule.timing import Plant, Timed, estimate, roughly
 
 MOST_PERIODS = 8
@@ -75,6 +75,14 @@ def _multiples_columns(plant: Plant, cycles: Array) -> Columns | None:
     }
 
 
+def _wanted_cycles(plant: Plant, relaxed: Array) -> Array:
+    """The relaxation knows only the cheapest changeovers, so it is followed just where a constraint moves it."""
+    if not plant.changeovers:
+        return relaxed
+    free = replace(plant, usual=Setups(*(table.min(axis=0) for table in plant.changeovers))).cycles
+    return np.where(relaxed < 0.99 * free, relaxed, np.maximum(relaxed, plant.cycles))
+
+
 class _Search:
     """`plants`, `cycles` and `wanted` have an entry per machine. `wanted` are runs that constraints call for."""
 
@@ -100,7 +108,7 @@ class _Search:
         self.p = p.with_columns({name: own for name, own in relaxed.items() if name in p.columns})
         for position, rows in enumerate(self.machines.values()):
             plant = self.plants[position] = Plant.of(self.p.take(rows))
-            self.cycles[position] = plant.near_the_rest(relaxed["cycle_time"][rows])
+            self.cycles[position] = _wanted_cycles(plant, plant.near_the_rest(relaxed["cycle_time"][rows]))
             if (runs := np.maximum(np.round(relaxed["runs"][rows]), 1)).sum() <= sequences.most_runs(len(rows)):
                 self.wanted[position] = runs.astype(int)
 

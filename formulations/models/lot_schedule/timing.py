@@ -43,9 +43,10 @@ class Plant:
         if all((np.nanmin(table, axis=0) == np.nanmax(table, axis=0)).all() for table in tables):
             return replace(plant, usual=Setups(tables.time[0], tables.cost[0]))
         usual = Setups(*(0.7 * np.nanmin(table, axis=0) + 0.3 * np.nanmean(table, axis=0) for table in others))
+        # Where restarting a product is free, runs would be cut into shreds. Only a max_lot is a reason for that.
+        is_free = (np.diag(tables.time) == 0) & (np.diag(tables.cost) == 0) & np.isinf(plant.longest)
         for table, entry in zip(tables, usual, strict=True):
-            # Stopping and restarting one product may be free, but no plant wants a run cut into shreds.
-            np.fill_diagonal(table, np.maximum(np.diag(table), entry * np.isinf(plant.longest)))
+            np.fill_diagonal(table, np.where(is_free, entry, np.diag(table)))
         return replace(plant, usual=usual, changeovers=tables)
 
     @cached_property
