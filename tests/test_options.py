@@ -150,7 +150,7 @@ def test_discounts_with_packs_and_a_shared_limit_are_proven():
 def test_a_relaxation_with_two_valleys_does_not_lose_the_best_band():
     breaks = "0: 3.6426; 676: 2.9701; 1542: 2.9611; 4787: 2.9387; 12662: 2.9266; 36030: 2.9088"
     given = {"demand_rate": 135597, "setup_cost": 254, "production_rate": 2560847, "carrying_rate": 0.11824}
-    assert first(checked(classic(given, price_breaks=breaks)), "lot_size") == approx(36030)
+    assert first(checked(classic(given, price_breaks=breaks), solver="bonmin"), "lot_size") == approx(36030)
 
 
 @pytest.mark.parametrize(
@@ -280,6 +280,10 @@ def test_a_mutable_model_follows_the_options(problem, changes):
 )
 def test_options_that_conflict_say_why(problem, cause):
     assert cause in (told := faults(problem)) and "\n" not in told
+
+
+def test_naming_the_quantity_of_an_option_that_is_off():
+    assert "exists only once the problem gives lead_time" in faults(classic(CLASSIC), fix={"reorder_point": 5})
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from formulations.core.data import Array
 from formulations.core.errors import InputError, suggest
 from formulations.core.machines import by_machine, for_machines
 from formulations.core.model import VARIANTS, Model
-from formulations.core.options import switch_options
+from formulations.core.options import hints_at_options, switch_options
 from formulations.core.problem import Problem
 from formulations.core.validation import Locate, complete
 
@@ -45,6 +45,7 @@ def assemble(
     own = [name for name in given if name not in model.parameters]
     limits = read_limits(model, names, own, shared, constraints, found, periods)
     fixed = read_fixed(model, names, fix, found, periods)
+    found += hints_at_options(model, own, [*fix, *constraints.values()]) if len(found) > len(faults) else []
     data, wrong_values = complete(model, variant, names, given, decided, locate, unreadable)
     data.period_labels = periods
     found += wrong_values

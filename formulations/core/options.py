@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
@@ -27,6 +28,17 @@ def switch_options(
     model = _with_only(declared, frozenset(name for option in used for name in (option.name, *option.brings)))
     absent = declared.parameters.keys() - model.parameters.keys()
     return model, {name: column for name, column in given.items() if name not in absent}
+
+
+def hints_at_options(model: Model, columns: Iterable[str], texts: Iterable[object]) -> list[str]:
+    """For a user whose constraints or fixes name what only an option that is off would add."""
+    words = set(re.findall(r"\w+", " ".join(map(str, texts)))) - {*model.declared, *model.terms, *columns}
+    return [
+        f"{name} exists only once the problem gives {' or '.join(own.name for own in option.parameters)}"
+        for option in model.with_every_option.options
+        for name in (*(own.name for own in option.quantities), *option.terms)
+        if name in words
+    ]
 
 
 @lru_cache(maxsize=256)

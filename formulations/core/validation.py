@@ -162,7 +162,7 @@ class _Checker:
                 elif parameter.default is None:
                     causes[product] = f"is missing ({parameter.meaning})"
             except ValueError as error:
-                causes[product] = f"{cell[:60]!r} {error}"
+                causes[product] = f"{str(cell)[:60]!r} {error}"
         self.report(parameter.name, causes != "", causes.__getitem__)
         return values
 
