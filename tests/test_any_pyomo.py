@@ -9,6 +9,9 @@ from pyomo import dae, gdp, mpec, network
 from pytest import approx
 
 import formulations.solvers  # noqa: F401
+from formulations import models
+from formulations.core.model import Formulation, Model, Outputs, Quantity
+from formulations.core.parameters import Parameter
 from formulations.programs.curvature import Curvature
 from formulations.programs.flat import Program
 from formulations.solvers import isolation
@@ -295,3 +298,22 @@ def test_an_extension_is_refused_by_name():
 
     with pytest.raises(formulations.InputError, match="fitted uses curve"):
         extended(external)
+
+
+def test_in_a_model_of_one_s_own(monkeypatch):
+    def fill(m):
+        m.lot_size = pyo.Var(m.products, domain=pyo.RangeSet(10, 200, 10))
+        m.cost = pyo.Expression(m.products, rule=lambda m, j: (m.lot_size[j] - m.wish[j]) ** 2 + 1)
+        m.either = gdp.Disjunction(m.products, rule=lambda m, j: [[m.lot_size[j] <= 60], [m.lot_size[j] >= 130]])
+
+    def solve(tabulates):
+        outputs = Outputs((Quantity("lot_size", "", "units"),))
+        formulation = Formulation("only", "", fill, tabulates=tabulates)
+        model = Model("wishes", (Parameter("wish", "", "", "units"),), (formulation,), outputs=outputs)
+        monkeypatch.setitem(models._REGISTRY, "wishes", model)
+        return formulations.solve({"model": "wishes", "products": [{"wish": wish} for wish in (33, 100, 158)]})
+
+    monkeypatch.setattr(Model, "is_built_in", False)
+    assert list(solve(tabulates=True).products.lot_size) == approx([30, 130, 160])
+    with pytest.raises(formulations.InputError, match="either.* needs a formulation with tabulates=True"):
+        solve(tabulates=False)

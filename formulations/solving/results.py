@@ -85,7 +85,8 @@ def _weigh(found: Found) -> tuple[Solved, Verdict]:
         reference = Plan(of_planned(case.reference.quantities), of_planned(case.reference.terms))
         exists = case.has_reference[planned]
     additions = case.partition.is_constrained, case.partition.is_decided, case.partition.is_fully_fixed
-    baseline = Baseline(reference, exists, *(own[positions] for own in additions), problem=problem)
+    constrained, decided, fixed = (own[positions] for own in additions)
+    baseline = Baseline(reference, exists, constrained, decided, fixed, problem)
     return solved, judge(solved, claims, baseline, found.details, sum(found.extra_terms.values()), case.options.gap)
 
 
