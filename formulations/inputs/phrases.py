@@ -13,7 +13,15 @@ from formulations.inputs import vocabulary
 from formulations.inputs.numbers import PLAIN_SIGNS
 from formulations.inputs.periods import Period
 from formulations.inputs.units import TIME_WORDS, parse_unit, unit_words
-from formulations.inputs.vocabulary import ADJECTIVES, BY_UNIT, DEMANDS, FILLERS, INDIRECT, NEEDS_A_UNIT
+from formulations.inputs.vocabulary import (
+    ADJECTIVES,
+    BY_UNIT,
+    DEMANDS,
+    FILLERS,
+    INDIRECT,
+    NEEDS_A_PERCENT,
+    NEEDS_A_UNIT,
+)
 
 # How sure a header's meaning is. The surest column for a parameter gives it.
 MAPPED, CERTAIN, USUAL, LAST_RESORT = -1, 0, 1, 2
@@ -77,7 +85,11 @@ class Match(NamedTuple):
     after: str
 
 
-def _without_window(title: str, bracketed: str) -> tuple[str, str]:
+def _plainly(title: str, bracketed: str) -> tuple[str, str]:
+    """A header with one period at most, in words that a unit may have."""
+    title = spaced(title).replace("_", " ")
+    for pattern, plain in vocabulary.PERIOD_REWORDINGS.items():
+        title = re.sub(pattern, plain, title)
     bare = WINDOW.sub(" ", title), WINDOW.sub(" ", bracketed)
     has_period = re.search(rf"{ADJECTIVE.pattern}|(/|per) ?({TIME_WORDS})\b|p\.a", " ".join(bare), re.IGNORECASE)
     return bare if has_period else (title, bracketed)
@@ -120,7 +132,7 @@ class Phrases:
 
     def read(self, title: str, bracketed: str, cell_unit: str = "") -> Meaning | None:
         """The longest phrase that names a field, if all other words are a unit for it, or change nothing."""
-        title, bracketed = _without_window(spaced(title).replace("_", " "), bracketed)
+        title, bracketed = _plainly(title, bracketed)
         per = ""
         if len(adjectives := ADJECTIVE.findall(f"{title} {bracketed}")) == 1:  # as in `SD of weekly demand`
             per = f"/{ADJECTIVES[adjectives[0].lower()]}"
@@ -184,7 +196,11 @@ class Phrases:
         for own in candidates:
             if not self.unit_fault(own) and self._is_enough(own, phrase, cell_unit):
                 return own
-        is_unsure = phrase in NEEDS_A_UNIT or found.name == "piece_time" or (found.rank > CERTAIN and cell_unit)
+        is_unsure = (
+            phrase in NEEDS_A_UNIT | NEEDS_A_PERCENT
+            or found.name == "piece_time"
+            or (found.rank > CERTAIN and cell_unit)
+        )
         return None if is_unsure else candidates[0]
 
     def _is_enough(self, found: Meaning, phrase: str, cell_unit: str) -> bool:
@@ -192,6 +208,8 @@ class Phrases:
         field, unit, cells = self.fields[found.name], parse_unit(found.unit), parse_unit(cell_unit)
         if not cells.unknown and cells.fault(field.unit) and not field.parse:
             return False
+        if phrase in NEEDS_A_PERCENT:
+            return unit.percent or cells.percent
         powers = unit.powers() if any(unit.powers().values()) else cells.powers()
         if found.name == "piece_time":
             # A cycle of days is today's plan, not the time for one piece.
@@ -217,7 +235,7 @@ class Phrases:
             return natural
         if self.fields[name].parse:
             return found
-        text, bracketed = _without_window(spaced(title).replace("_", " "), bracketed)
+        text, bracketed = _plainly(title, bracketed)
         if match := next((own for own in self.within(text) if own.meaning.name in family), None):
             found = match.meaning if match.meaning.name in INDIRECT else replace(match.meaning, name=name)
             text = f"{match.before} … {match.after}"

@@ -57,8 +57,7 @@ SYNONYMS = _listed(
 # The field names of SAP, Odoo and ERPNext are among them; docs/files.md gives their meanings.
 USUAL_HEADERS = _listed(
     demand_rate="""forecast, demand forecast, sales forecast, forecast demand, units sold, quantity sold, qty sold,
-        sales volume, sales quantity, requirement, offtake, eau (/year), bedarf, verbrauch, absatz,
-        jahresbedarf (/year), jahresverbrauch (/year), monatsbedarf (/month), wochenbedarf (/week)""",
+        sales volume, sales quantity, requirement, offtake, eau (/year), bedarf, verbrauch, absatz""",
     production_rate="""prod, production capacity, production speed, line speed, line rate, machine speed, run speed,
         capacity, output, rate, speed, leistung, produktionsrate""",
     setup_cost="""cost per setup, cost per order, cost per changeover, cost per run, cost per batch, fixed order cost,
@@ -90,7 +89,8 @@ USUAL_HEADERS = _listed(
         stock, in stock, stock level, inventory, unrestricted, unrestricted stock, labst, qty available, actual qty,
         bestand, lagerbestand""",
     safety_stock="buffer stock, safety inventory, eisbe, sicherheitsbestand",
-    lead_time="""replenishment lead time, supplier lead time, manufacturing lead time, manuf lead time (days),
+    lead_time="""replenishment lead time, restock lead time, supplier lead time, manufacturing lead time,
+        manuf lead time (days),
         delivery lead time, delivery time, lt, planned delivery time (calendar days), plifz (calendar days),
         planned deliv time (calendar days), in house production time (days), dzeit (days), produce delay (days),
         lieferzeit, wiederbeschaffungszeit""",
@@ -129,6 +129,22 @@ LAST_RESORTS = _listed(
 )
 # These say too little without a unit of time: `Setup` may be a cost, and `Capacity` a tank's.
 NEEDS_A_UNIT = {"setup", "changeover", "prod", "capacity", "output", "rate", "speed", "volume", "available", "cleanup"}
+# And these without a %: `Availability` may be a stock, and `Quality` a grade.
+NEEDS_A_PERCENT = {"availability", "performance", "quality"}
+# Plainer words for a header's period, as patterns.
+PERIOD_REWORDINGS = {
+    r"\b(half|semi)[- ]?(yearly|annual(ly)?)\b(.*)": r"\4 per 6 months",
+    r"\bfortnightly\b(.*)": r"\1 per 2 weeks",
+    r"\b(\d+)d\b": r"\1 days",
+    **{
+        r"\bjahres(?=\w)": "yearly ",
+        r"\bmonats(?=\w)": "monthly ",
+        r"\bwochen(?=\w)": "weekly ",
+        r"\btages(?=\w)": "daily ",
+    },
+}
+# Words in a mapped header that change its numbers in a way that cannot be told.
+UNCLEAR_WORDS = r"\b([ymq]td|mm?|bn|billions?|bi[- ]?\w+ly|fortnight|(avg|average|mean)\b.*\b(last|past) \d+ \w+)\b"
 # Never read, but pointed out when their parameter is not given.
 DOUBTFUL = _listed(
     machine="line, press, resource, cell, equipment",

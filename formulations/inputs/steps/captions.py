@@ -24,11 +24,16 @@ def _subjects(clause: str, columns: list[Column], context: Context) -> list[Colu
         rest = f"{found[1]} | {found[3]}"
     powers = set().union(*(own for words, own in KINDS.items() if re.search(rf"\b({words})\b", rest)))
     dimensions = {name: unit_powers(field.unit) for name, field in context.headers.fields.items()}
-    return [column for column in columns if column.meaning.name in named] or [
-        column
-        for column in columns
-        if tuple(dimensions[column.meaning.name][kind] for kind in ("money", "unit", "time")) in powers
-    ]
+    marked = [column for column in columns if clause[:1] == "*" == column.header[-1:]]  # by its footnote's star
+    return (
+        marked
+        or [column for column in columns if column.meaning.name in named]
+        or [
+            column
+            for column in columns
+            if tuple(dimensions[column.meaning.name][kind] for kind in ("money", "unit", "time")) in powers
+        ]
+    )
 
 
 def _lacks(column: Column, word: str, context: Context) -> bool:

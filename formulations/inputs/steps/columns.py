@@ -17,7 +17,7 @@ from formulations.inputs.phrases import MAPPED
 from formulations.inputs.steps.claims import release
 from formulations.inputs.tables import Column, Role, Table
 from formulations.inputs.units import Converter, parse_unit
-from formulations.inputs.vocabulary import HIGH_SHARES, NEEDS, ZERO_IS_BLANK
+from formulations.inputs.vocabulary import HIGH_SHARES, INDIRECT, NEEDS, ZERO_IS_BLANK
 
 
 def find_decimal_mark(table: Table, context: Context) -> None:
@@ -68,7 +68,7 @@ def _as_shares(table: Table, column: Column, values: Array, context: Context) ->
     if not unit.percent or unit.scale != 1 or not typed.size or typed.max() >= (1.001 if is_high else 1):
         return values
     told, small, large = (
-        f"{table.title(column)}: {name} has only fractions under a % header",
+        f"{table.title(column)}: {'it' if name in INDIRECT else name} has only fractions under a % header",
         f"{typed.max():g}",
         f"{100 * typed.max():g}",
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,11 +12,11 @@ from formulations.core.errors import near_miss
 from formulations.inputs.context import Context, listed
 from formulations.inputs.headers import own_name
 from formulations.inputs.numbers import as_text, filled, is_number, unit_of
-from formulations.inputs.phrases import LAST_RESORT, MAPPED, rivals, squashed
+from formulations.inputs.phrases import LAST_RESORT, MAPPED, rivals, spaced, split_brackets, squashed
 from formulations.inputs.steps.claims import UNIT_COLUMN
 from formulations.inputs.tables import Column, Role, Table
-from formulations.inputs.units import parse_unit
-from formulations.inputs.vocabulary import ADJUSTS, DOUBTFUL, INDIRECT, NEEDS
+from formulations.inputs.units import parse_unit, unit_words
+from formulations.inputs.vocabulary import ADJUSTS, DOUBTFUL, INDIRECT, NEEDS, NEEDS_A_UNIT, REMARKS, UNCLEAR_WORDS
 
 
 def _is_absent(values: Array) -> Array:
@@ -106,6 +107,29 @@ def _unread_units(table: Table, context: Context) -> None:
             )
 
 
+def _unclear_words(table: Table, context: Context) -> None:
+    """In a mapped header, in a column of remarks, or in one that gives the length of the demand's period."""
+    for column in table.columns:
+        words = []
+        if column.meaning.rank == MAPPED and column.meaning.known and column.role is Role.READ:
+            words = [
+                found[0]
+                for found in re.finditer(UNCLEAR_WORDS, spaced(split_brackets(column.header)[0]).replace("_", " "))
+            ]
+        elif column.role is Role.UNUSED and own_name(column.header) in REMARKS and not table.is_typed:
+            words = [word for cell in column.cells[:1000] for word in unit_words(as_text(cell)[:200])]
+        elif (
+            column.role is Role.SPARE
+            and own_name(column.header) == "period"
+            and context.headers.demand in context.unitless
+        ):
+            words = [column.header]
+        if words:
+            context.notes.append(
+                f"{table.title(column)} says {listed(list(dict.fromkeys(words)))}, which is not applied."
+            )
+
+
 def _other_counts(context: Context) -> None:
     """A cost per pallet or a batch in kg fits only a demand that is counted so."""
     demand = context.origins.get(context.headers.demand)
@@ -113,6 +137,8 @@ def _other_counts(context: Context) -> None:
     for word, place in context.converter.seen["unit"].items():
         if demand and word != "piece" and ("unit", word, 1) not in counted:
             context.notes.append(f"{place}: counts by the {word}, so the demand is taken to be counted so too.")
+        elif word in ("case", "box", "carton", "pallet") and "lot_multiple" in context.origins:
+            context.notes.append(f"{place}: counts by the {word}, so lot_multiple and costs per unit count so too.")
 
 
 def _mixed_currencies(table: Table, context: Context) -> None:
@@ -127,9 +153,10 @@ def likely_parameter(column: Column, context: Context) -> str | None:
     """The parameter that an unread column's header hints at, if nothing gives it."""
     headers = context.headers
     names = [
-        found.name
-        for found, *_ in headers.phrases.within(column.header)
-        if found.rank < LAST_RESORT or found.name == headers.demand
+        match.meaning.name
+        for match in headers.phrases.within(column.header)
+        if match.meaning.rank < LAST_RESORT or match.meaning.name == headers.demand
+        if match.phrase not in NEEDS_A_UNIT or not match.before  # `Defect rate` is no hint at a production rate
     ]
     names = names[:1] + [name for name, words in DOUBTFUL.items() if own_name(column.header) in words]
     for name in names:
@@ -158,6 +185,7 @@ def raise_doubts(table: Table, spread: Mapping[str, Array], context: Context) ->
     _hidden_cells(table, context)
     _missing_units(table, context)
     _unread_units(table, context)
+    _unclear_words(table, context)
     _other_counts(context)
     _mixed_currencies(table, context)
     _unread_columns(table, context)
