@@ -8,6 +8,7 @@ from pytest import approx
 from random_problems import on_machines, random_plant
 
 import formulations
+from formulations.modelling import Model, Parameter, register
 
 # Each machine's own problem. Their products are interleaved in the table of the whole plant.
 ALONE = {
@@ -103,6 +104,7 @@ def test_an_overloaded_machine_is_named_with_the_hours_that_it_lacks():
     result = formulations.solve(plant | {"calendar": {"hours_per_day": 16, "days_per_week": 5}})
     assert result.status == "infeasible" and "Press 1" not in result.message
     assert "machine Press 2" in result.message and "lacks 16 hours per week" in result.message
+    assert list(result.machines.name) == ["Press 1"]
     assert list(result.products.status) == ["optimal", "infeasible", "infeasible"]
     assert "product P2: machine is missing" in faults(plant | {"products": [products[0], half]})
 
@@ -157,3 +159,24 @@ def test_contradictory_lot_limits_name_their_place(tmp_path):
     found = faults(table, model="classic").splitlines()
     assert "row 3" in found[0] and "product B: min_lot 30 is above its max_lot, 20" in found[0]
     assert "row 4" in found[1] and "whole packs that is allowed, 24" in found[1]
+
+
+def test_a_model_of_ones_own_gets_machines(monkeypatch, caplog):
+    def program(m):
+        m.cycle = pyo.Var(bounds=(1e-3, None), initialize=1)
+        m.max_lot = pyo.Constraint(expr=m.cycle <= 100)  # the name is free while no max_lot is given
+        m.lot_size = pyo.Expression(m.products, rule=lambda m, j: m.demand[j] * m.cycle)
+        m.cost = pyo.Expression(m.products, rule=lambda m, j: 100 / m.cycle + m.lot_size[j])
+
+    model = Model(
+        "own-cycle",
+        own_parameters=(Parameter("demand", "", "Demand", "units/time", 1),),
+        program=program,
+        shares_machine=True,
+    )
+    products = [{"demand": demand, "machine": machine} for demand, machine in ((1, "A"), (4, "B"), (7, "A"))]
+    monkeypatch.setattr(formulations.models, "_REGISTRY", dict(formulations.models._REGISTRY))
+    register(model)
+    result = checked({"model": "own-cycle", "products": products})
+    assert not caplog.records
+    assert result.products.lot_size.tolist() == approx([5, 20, 35], rel=1e-5)

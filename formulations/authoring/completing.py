@@ -14,6 +14,7 @@ from formulations.core.errors import InputError, describe_failure
 from formulations.core.model import COMMON_QUANTITIES, Formulation, Model, Outlook, Plan, Quantity
 from formulations.core.stock import Cycle
 from formulations.core.validation import complete
+from formulations.programs.building import unused_columns
 from formulations.programs.parameters import Parameters
 from formulations.programs.recipes import Recipe, Tables
 
@@ -73,10 +74,12 @@ def _trial_block(model: Model, formulation: Formulation, mutable: bool) -> pyo.B
     names = frozenset(model.parameters if mutable else ()) - set(model.numerics.switches)
     block = pyo.ConcreteModel()
     block.products = pyo.Set(initialize=["A"], dimen=1)
-    parameters = Parameters(block, Recipe(model, formulation, ["A"], Tables(*[data] * 5), mutable=names))
+    recipe = Recipe(model, formulation, ["A"], Tables(*[data] * 5), mutable=names)
+    parameters, unused = Parameters(block, recipe), unused_columns(recipe)
     parameters.add("published", np.array([False]), plant_wide=True)
     for name, column in data.columns.items():
-        parameters.add(name, column, name in model.parameters and model.parameters[name].plant_wide)
+        if name not in unused:
+            parameters.add(name, column, name in model.parameters and model.parameters[name].plant_wide)
     formulation.fill(block)
     return block
 

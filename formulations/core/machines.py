@@ -19,8 +19,8 @@ Machines = Mapping[str, Array]
 
 def by_machine(p: Data) -> dict[str, Array]:
     """Each machine's rows, in the table's order. Where no machine is named, there is one, called ""."""
-    named = p.columns.get(MACHINE.name, ())
-    if not (len(named) and isinstance(named[0], str)):
+    named = p.columns.get(MACHINE.name)
+    if named is None or not (len(named) and isinstance(named[0], str)):
         return {"": np.arange(p.count)}
     rows: dict[str, list[int]] = {}
     for row, machine in enumerate(named.tolist()):

@@ -142,6 +142,11 @@ class Result(Report):
         return pd.DataFrame(self.constraint_rows(), columns=["name", "slack", "shadow_price"]).set_index("name")
 
     @property
+    def machines(self) -> pd.DataFrame:
+        """A row per machine. Empty unless there are several."""
+        return self._table("machines")
+
+    @property
     def schedule(self) -> pd.DataFrame:
         """The runs of one repeat in time order. Empty unless the model makes a schedule."""
         return self._table("schedule")

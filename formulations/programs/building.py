@@ -141,7 +141,7 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     return built
 
 
-def _unused_columns(recipe: Recipe) -> set[str]:
+def unused_columns(recipe: Recipe) -> set[str]:
     """These get no Param unless they are given, so a user's program may have components of their names."""
     model, data = recipe.model, recipe.tables.data
     unused = {name for name, is_ruled in model.lot_rules(data).items() if not is_ruled.any()} - {"lot_multiple"}
@@ -154,7 +154,7 @@ def _add_data(built: Built) -> None:
     """A Param for each column, and a Var for each that is decided."""
     block, (data, _, _, low, high) = built.block, built.recipe.tables
     built.parameters.add("published", np.broadcast_to(data.published, data.count), plant_wide=True)
-    unused = _unused_columns(built.recipe)
+    unused = unused_columns(built.recipe)
     built.public_names -= unused
     for name, column in data.columns.items():
         if name in unused:

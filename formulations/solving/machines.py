@@ -147,7 +147,7 @@ def _claims(places: Mapping[str, Array], claims: list[Claims]) -> Claims:
     ]
     return replace(
         claims[0],
-        **gathered(places, columns),  # type: ignore[arg-type]
+        **gathered(places, columns),
         violation=max(own.violation for own in claims),
         proof="; ".join(sorted({own.proof for own in claims} - {""})),
         inexact=max(own.inexact for own in claims),

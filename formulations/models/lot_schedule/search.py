@@ -118,7 +118,7 @@ class _Search:
 
     def time(self, orders: Sequence[Timed], **how: bool) -> Trial | None:
         columns = gathered(self.machines, [_sequence_columns(timed) for timed in orders])
-        return self.trials.attempt(programs.SEQUENCE, {**columns, "holding_is_charged": self.p.holding_cost > 0}, **how)  # type: ignore[arg-type]
+        return self.trials.attempt(programs.SEQUENCE, {**columns, "holding_is_charged": self.p.holding_cost > 0}, **how)
 
     def given(self, sequence: Array) -> None:
         orders = [rows.searchsorted(sequence[np.isin(sequence, rows)]) for rows in self.machines.values()]

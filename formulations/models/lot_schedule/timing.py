@@ -102,7 +102,7 @@ class Plant:
     def evenly(self, runs: Array, setups: Setups | None = None) -> tuple[float, float]:
         """The cost and the repeat length if each product's runs could be evenly spaced: a bound for any order."""
         time, cost = (own.sum() for own in setups) if setups else (own @ runs for own in self.usual)
-        holding, (shortest, longest) = self.slope @ (1 / runs), self.lengths(runs, time)
+        holding, (shortest, longest) = self.slope @ (1 / runs), self.lengths(runs, float(time))
         length = max(min((cost / holding) ** 0.5, longest), shortest) or self.cycles.min()
         return cost / length + holding * length if shortest <= longest * (1 + 1e-9) else np.inf, length
 

@@ -41,7 +41,7 @@ def _explain_overload(p: Data) -> str:
     total, hours = load(p).sum(), p.hours_per_time_unit[0]
     lacks = f"{round((total - 1) * hours, 2):,g} hours per {p.time_unit[0]}"
     if math.isnan(hours):
-        lacks = f"{total - 1:.3g} hours for each hour that it has"
+        lacks = f"{round(total - 1, 4):,g} hours for each hour that it has"
     return (
         f"the machine is loaded to {total:.0%} before any setup, beyond its capacity, and lacks {lacks}; "
         "every production_rate "

@@ -51,7 +51,7 @@ class _Trials:
         now = time.time()
         if now > self.shown_at + 0.25:
             self.shown_at = now
-            self.show(self.best and self.best.objective, self.shown_bound)
+            self.show(self.best.objective if self.best else None, self.shown_bound)
         self.was_cut_short |= now > self.heuristics_end
         return self.was_cut_short or self.is_over
 
