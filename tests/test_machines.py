@@ -62,6 +62,12 @@ def test_the_common_cycle_as_a_schedule():
     assert runs.setup_start.tolist() == approx([0, *runs.rework_end[:-1]])
 
 
+def test_the_schedule_is_not_made_until_it_is_read():
+    result = checked(ALONE["A"], solver="closed-form")
+    assert "schedule" not in vars(result.solution.tables)
+    assert len(result.schedule) == 3 and "schedule" in vars(result.solution.tables)
+
+
 def test_a_constraint_across_machines_has_one_price():
     space = 0.8 * checked(PLANT, solver="closed-form").products.peak_inventory.sum()
     tight, looser = (

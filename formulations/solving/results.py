@@ -143,7 +143,7 @@ def _solution(found: Found, solved: Solved, status: Array) -> tuple[Solution, di
         for name, (slack, price) in found.plan.constraints.items()
     }
     has_integers = found.statistics.get("integers", any(quantity.whole for quantity in model.quantities.values()))
-    tables = {**({"plan": _rows_by_period(solved)} if by_period else {}), **extras.tables}
+    tables = {"plan": _rows_by_period(solved), **extras.tables} if by_period else extras.tables  # which may be lazy
     details = {**found.details, **by_period}
     solution = Solution(
         columns, breakdown, limits, bool(has_integers), solved.data, details, tables, found.relaxed_prices

@@ -66,10 +66,9 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
 
 
 def best(p: Data) -> Columns:
-    least, limits = _least(p), cover(p, p.min_lot)
-    cycles = independent_cycles(
-        least.setup_cost, least.slope, least.setup_time, 1 - load(p).sum(), limits, least.longest
-    )
+    least = _least(p)
+    limits = cover(p, p.min_lot), least.longest
+    cycles = independent_cycles(least.setup_cost, least.slope, least.setup_time, 1 - load(p).sum(), limits)
     usual = cycles[(cycles > 0) & (cycles < np.inf)]
     if not len(usual) and has_changeovers(p) and least.slope.any() and p.count > 1:
         # Free changeovers into each product do not make a whole round of them free. Then the bound says little.

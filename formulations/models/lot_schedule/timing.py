@@ -61,7 +61,7 @@ class Plant:
     def cycles(self) -> Array:
         """Each product's own best cycle. Those of products that are free to set up or to hold are near the rest."""
         time, cost = self.usual
-        cycles = independent_cycles(cost, self.slope, time, self.spare, self.shortest, self.longest)
+        cycles = independent_cycles(cost, self.slope, time, self.spare, (self.shortest, self.longest))
         return self.near_the_rest(cycles)
 
     def near_the_rest(self, cycles: Array) -> Array:

@@ -73,14 +73,19 @@ def holding_slope(p: Any) -> Any:
 
 
 def independent_cycles(
-    setup_cost: Array, slope: Array, setup_time: Array, spare: float, shortest: Any = 0.0, longest: Any = np.inf
+    setup_cost: Array, slope: Array, setup_time: Array, spare: float, limits: tuple[Array, Array] | None = None
 ) -> Array:
-    """Each product's own best cycle when all setups must fit the spare time. No schedule can cost less."""
+    """Each product's own best cycle when all setups must fit the spare time. No schedule can cost less.
+
+    `limits` are the shortest and the longest cycles that are allowed.
+    """
 
     def cycles(price: Any) -> Array:
         free = np.sqrt((setup_cost + price * setup_time) / slope)
+        if limits is None:
+            return free
         # A product that costs nothing either way takes least time at its longest.
-        return np.clip(np.where(np.isnan(free), longest, free), shortest, longest)
+        return np.clip(np.where(np.isnan(free), limits[1], free), *limits)
 
     def overbooked(price: Any) -> Any:
         return np.nansum(setup_time / cycles(price)) > spare
@@ -88,7 +93,7 @@ def independent_cycles(
     price = 0.0
     if overbooked(0.0):
         enough = (np.sqrt(slope * setup_time).sum() / spare) ** 2
-        price = float(bisect(overbooked, enough * 1e-18, enough * 1e18 if np.isfinite(longest).any() else enough * 2))
+        price = float(bisect(overbooked, enough * 1e-18, enough * (1e18 if limits else 2)))
     return cycles(price)
 
 

@@ -33,6 +33,9 @@ class _Tables(Mapping[str, list[dict[str, Any]]]):
             raise KeyError(key)
         return self.schedule
 
+    def __contains__(self, key: object) -> bool:
+        return key == "schedule"
+
     def __iter__(self) -> Iterator[str]:
         return iter(["schedule"])
 

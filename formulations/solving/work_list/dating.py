@@ -134,13 +134,13 @@ def _calendar_warnings(problem: Problem) -> list[str]:
 
 def add_work_list(problem: Problem, solution: Solution, values: Columns) -> Dated:
     """Any model with a `schedule` table has a work list. `values` are the plan's plant-wide ones."""
-    schedules = machine_schedules(solution.tables, values)
     if "start" not in problem.settings:
-        is_unused = bool(schedules) and "stock_on_hand" in problem.given and "stock_on_hand" in problem.model.parameters
+        is_given = "stock_on_hand" in problem.given and "stock_on_hand" in problem.model.parameters
+        is_unused = is_given and "schedule" in solution.tables
         return Dated(solution, ["stock_on_hand is used only by a work list; give a start date."] * is_unused)
     if not solution.breakdown or solution.data is None:
         return Dated(solution)
-    if not schedules:
+    if not (schedules := machine_schedules(solution.tables, values)):
         return Dated(solution, [f"start is not used: {problem.model.name} makes no schedule of runs to put dates on."])
     floor, names = Floor.of(solution.data, solution.columns), problem.names
     if len(impossible := np.flatnonzero(np.greater(*pack_limits(floor)))):
