@@ -20,13 +20,17 @@ MOST_PRODUCTS_ANNEALED, MOST_RUNS_ANNEALED = 16, 160
 EFFORT = 48_000
 MOST_ORDERS_SPACED, FIRST_SWEEPS, FINAL_SWEEPS = 12, 240, 1600
 MOST_RUNS_FOR_LIMITS = 4000
-# A longer schedule must save this share of the cost to be worth the trouble.
+# A longer schedule must save this share of the cost to be worth the trouble, or less with over 100 products.
 WORTH_A_RUN = 2e-6
+
+
+def _merit(timed: Timed) -> float:
+    return float(timed.cost * (1 + WORTH_A_RUN * len(timed.order) * min(1, 100 / (timed.order.max() + 1))))
 
 
 def _ranked(found: Iterable[Timed]) -> list[Timed]:
     distinct = {f"{timed.cost:.9g} {len(timed.order)}": timed for timed in found if timed.cost < np.inf}
-    return sorted(distinct.values(), key=lambda timed: timed.cost * (1 + WORTH_A_RUN * len(timed.order)))
+    return sorted(distinct.values(), key=_merit)
 
 
 def one_round(plant: Plant, must_stop: Stop) -> Timed:
