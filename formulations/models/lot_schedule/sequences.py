@@ -15,7 +15,7 @@ ROUNDINGS = 24
 
 def most_runs(count: int) -> int:
     """A schedule should stay one that a plant can read, and a solver can time."""
-    return max(min(12 * count, 1200), min(6 * count, 6000), 2 * count, 40)
+    return max(min(12 * count, 1200), min(6 * count, 3000), 2 * count, 40)
 
 
 def _distinct(plant: Plant, candidates: Iterator[Array], limit: int) -> list[Array]:
