@@ -139,10 +139,6 @@ class Cover:
         plane, error = cells.plane[self.rows], cells.errors[self.rows].sum(axis=1)
         return (plane[:, 0] + np.abs(plane[:, 1:]).sum(axis=1) + error > 0) & (error < HUGE)
 
-    def is_cut(self, cells: Cells) -> Array:
-        """Whether one of its block's rows may rule out part of a cell."""
-        return np.asarray((self._undecided(cells) | (cells.errors[self.rows].sum(axis=1) >= HUGE)).any(axis=0))
-
     def lagrangian(self, cells: Cells, weights: Array) -> tuple[Array, Array]:
         """Plane and errors of the weighted totals, plus such multiples of the block's own rows as raise its least."""
         plane, errors = (np.tensordot(weights, own[: self.totals], 1) for own in (cells.plane, cells.errors))

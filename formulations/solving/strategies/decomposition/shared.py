@@ -50,7 +50,7 @@ class _Shared:
             own, shared = (np.abs(part).sum(axis=0) for part in (errors[self.count :], errors[: self.count]))
             values = (cells.high - cells.low)[cover.is_whole].max(axis=0, initial=0)
             reached = plane[0] + np.abs(plane[1 : self.count + 1]).sum(axis=0) + own + shared
-            np.minimum.at(ceilings, cells.key, np.where(cover.is_cut(cells) | (values > 0), np.inf, reached))
+            np.minimum.at(ceilings, cells.key, np.where(values > 0, np.inf, reached))
             is_coarse = (own > shared + tolerance) | ((values > 0) & (values < FEW_VALUES))
             # A large gap has the whole numbers split, and a small one the variable that the error comes from.
             return np.where(
@@ -86,9 +86,10 @@ class _Shared:
                 np.array(side).T[:, number] for side in zip(*[own[1:3] for own in ranges], strict=True)
             )
             cover.cells = cover.enclosed(cells.block, cells.region, number * cover.count + cells.block, low, high)
+        tolerance = max(best.aim / 8, min(0.05 * (best.cost - bounds.min()), 0.05 * best.traded))
         for weights in [self.at_best] + [self.latest] * (self.latest is not self.at_best):
             for cover in self.blocks.covers:
-                self._settle(cover, weights, len(ranges), best.aim / (8 * self.blocks.count))
+                self._settle(cover, weights, len(ranges), tolerance / self.blocks.count)
             bounds = np.fmax(bounds, self._bounds(weights, len(ranges), best.cost + best.aim))
         for link in self.units[1:]:
             bounds = np.where(self._bounds(link, len(ranges), 1e-9) > 1e-9, np.inf, bounds)
