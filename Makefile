@@ -22,6 +22,7 @@ lint: $(VENV)/.installed-dev
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
 	$(RUN) -m mypy
+	$(VENV)/bin/lint-imports --no-cache
 
 wheel: $(VENV)/.installed-dev
 	$(RUN) .ci/check_install.py
@@ -32,10 +33,12 @@ bench: $(VENV)/.installed-dev
 	$(RUN) benchmarks/schedules.py
 	$(RUN) benchmarks/discounts.py
 	$(RUN) benchmarks/speed.py
+	$(RUN) benchmarks/limits.py
 	$(RUN) benchmarks/master_plan.py
 
 stress: $(VENV)/.installed-dev
 	$(RUN) benchmarks/stress.py
+	$(RUN) benchmarks/stress.py --limits --count 300
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)

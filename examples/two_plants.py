@@ -15,7 +15,7 @@ formulations.build("classic", block=model.south)
 
 stock = sum(plant.peak_inventory[j] for plant in (model.north, model.south) for j in plant.products)
 model.warehouse = pyo.Constraint(expr=stock <= 1200)
-model.cost = pyo.Objective(expr=model.north.total + model.south.total)
+model.cost = pyo.Objective(expr=model.north.net_cost + model.south.net_cost)
 model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
 
 pyo.assert_optimal_termination(pyo.SolverFactory("casadi_ipopt").solve(model))

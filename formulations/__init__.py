@@ -3,13 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from formulations.core import VERSION
+
 if TYPE_CHECKING:
     from formulations.api import build, compare, export, load, reproduce, risk, solve, sweep
     from formulations.core.errors import InputError
     from formulations.core.problem import Problem
     from formulations.core.result import Result
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "InputError",
     "Problem",

@@ -315,6 +315,8 @@ def test_format_1_keeps_its_meaning():
     """These files stay as they were saved. Later releases may add keys to a result, and take none away."""
 
     def holds(saved, now):
+        if saved is None:
+            return True  # a figure that did not exist, such as a bound, may exist now
         if isinstance(saved, dict):
             return all(holds(value, now[key]) for key, value in saved.items())
         if isinstance(saved, list):

@@ -17,7 +17,7 @@ from formulations.core.progress import progress_bar
 from formulations.core.report import Report
 from formulations.core.result import SCHEMA, Result, plain
 from formulations.solvers.table import CLOSED_FORM, SOLVERS, find_solver
-from formulations.solving.options import FIX_AND_OPTIMISE, Options
+from formulations.solving.options import DECOMPOSITION, FIX_AND_OPTIMISE, Options
 from formulations.solving.pipeline import solve_problem
 
 if TYPE_CHECKING:
@@ -113,6 +113,10 @@ def _formulation_runs(
             result.statistics["lp_bound"] = relaxed.objective if relaxed.status == "locally_optimal" else None
         yield result, _kind(result)
     skipped += [f"{options.formulation} is left out: {cause}." for cause in causes[-1:] if not count]
+    if is_first and not (solvers or model.search or model.periods):
+        with contextlib.suppress(Unsuitable):
+            result = _timed(problem, replace(options, strategy=DECOMPOSITION), repeat)
+            yield result, _kind(result)
     if has_integers and is_first and not model.search and (not solvers or "ipopt" in solvers):
         yield _timed(problem, replace(options, solver="ipopt", relax=True), repeat), "relaxation"
 
@@ -164,6 +168,7 @@ def _rows(runs: list[tuple[Result, str]]) -> Iterator[dict[str, Any]]:
             **{key: run.statistics.get(key) for key in SIZES},
             "build_seconds": run.statistics.get("build_seconds"),
             "solve_seconds": run.seconds if kind == "search" else run.statistics.get("solve_seconds", run.seconds),
+            "strategy": run.strategy,
         }
 
 

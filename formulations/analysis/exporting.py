@@ -14,9 +14,9 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from formulations.core.errors import InputError
 from formulations.core.problem import Problem
+from formulations.core.saving import check_target, write_atomically
 from formulations.programs.curvature import Curvature
 from formulations.programs.flat import Program
-from formulations.reports.files import check_target, write_atomically
 from formulations.solving.options import Options
 from formulations.solving.pyomo_model import build_whole
 

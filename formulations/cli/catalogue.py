@@ -12,10 +12,11 @@ import click
 from formulations.cli import options
 from formulations.cli.printing import complain, standard_output_kept_clean
 from formulations.core.errors import InputError
+from formulations.core.saving import check_target, write_atomically
 from formulations.inputs.examples import data_folder, example_files
 from formulations.models import find_model, model_names
 from formulations.reports.document import Grid
-from formulations.reports.files import check_target, grid_as_csv, write_atomically
+from formulations.reports.files import grid_as_csv
 from formulations.reports.terminal import document_text, grid_lines
 from formulations.reports.workbooks import workbook_of
 

@@ -13,7 +13,7 @@ import formulations
 from formulations.cli import catalogue, options, reading
 from formulations.cli.printing import complain, deliver, standard_output_kept_clean
 from formulations.core.errors import InputError, near_miss
-from formulations.reports.files import check_target
+from formulations.core.saving import check_target
 
 
 class _SolveByDefault(click.Group):

@@ -81,7 +81,7 @@ class Source:
         if isinstance(source.products, str):
             source.products = _beside(folder, source.products)
         if isinstance(source.products, os.PathLike):
-            source.products = source._open_file(Path(source.products))
+            source.products = source.open_file(Path(source.products))
         move_demand(source.document)
         for key in ("changeovers", "demand"):
             if isinstance(source.document.get(key), str):
@@ -90,7 +90,7 @@ class Source:
             source.document = merged(checked(from_settings(source.products.settings()), faults), source.document)
         return source
 
-    def _open_file(self, path: Path) -> Workbook | tuple[bytes, str]:
+    def open_file(self, path: Path) -> Workbook | tuple[bytes, str]:
         content = read_bytes(path, MOST_TABLE_BYTES)
         self.paths.append(path.resolve())
         return Workbook(content, str(path)) if content.startswith((ZIP, OLE)) else (content, str(path))
@@ -107,7 +107,7 @@ class Source:
             return Sheet(f"the DataFrame of {key}", [(at, list(map(plain_value, row))) for at, row in enumerate(rows)])
         if not isinstance(given, str | os.PathLike):
             return given
-        opened = self._open_file(Path(given))
+        opened = self.open_file(Path(given))
         if isinstance(opened, Workbook):
             return opened.sheet(opened.named(key) or opened.choose(None, headers))
         return read_delimited(decode(*opened, document.get("encoding"), self.notes), opened[1], headers.score)

@@ -6,21 +6,16 @@ import csv
 import datetime
 import io
 import json
-import os
 import re
-import secrets
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from formulations.core.errors import InputError
 from formulations.core.report import Report
+from formulations.core.saving import check_target, write_atomically
 from formulations.reports.document import Grid, printable
 from formulations.reports.pages import as_page
 from formulations.reports.views import table_of
 from formulations.reports.workbooks import as_workbook
-
-SUFFIXES = (".json", ".csv", ".xlsx", ".html", ".htm")
 
 
 def as_json(report: Report) -> str:
@@ -50,40 +45,6 @@ def grid_as_csv(grid: Grid) -> str:
     writer.writerow(map(_csv_cell, grid.columns))
     writer.writerows(zip(*(map(_csv_cell, cells) for cells in grid.columns.values()), strict=True))
     return text.getvalue()
-
-
-def check_target(path: Path, sources: Sequence[Path], suffixes: Sequence[str] = SUFFIXES) -> None:
-    """Called before the work too, so that a bad name does not waste it."""
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}")
-    try:
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: there is no folder {path.parent}")
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is no plain file")
-        if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
-            raise InputError(f"{path}: is an input of this problem and will not be overwritten; choose another name")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror})") from None
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    target = path.resolve()
-    partial = target.with_name(f".epq-{secrets.token_hex(6)}.tmp")
-    try:
-        with partial.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            partial.chmod(target.stat().st_mode)
-        partial.replace(target)
-    except OSError as error:
-        hint = "; close it if another program has it open" if isinstance(error, PermissionError) else ""
-        raise InputError(f"{path}: cannot be written ({error.strerror}){hint}") from None
-    finally:
-        if os.path.lexists(partial):
-            partial.unlink()
 
 
 def save(report: Report, path: Path, table: str | None = None) -> None:

@@ -32,8 +32,10 @@ def solve_problem(problem: Problem, options: Options) -> Result:
         raise Stopped(stopped.found, replace(result, interrupted=True)) from None
     free_objective = None
     if problem.fixed and len(found.planned) == len(problem.names) and not options.cold_start:
-        [free] = solve_problems([replace(problem, fixed={})], replace(options, solver="auto", strategy="auto"), clock)
-        free_objective = free.objective if free.ok else None
+        # This figure is a side remark, so it must not take much longer than the plan did.
+        extra = Clock.start(max(min(clock.left(), 10 + 3 * (time.perf_counter() - started)), 1e-3))
+        [free] = solve_problems([replace(problem, fixed={})], replace(options, solver="auto", strategy="auto"), extra)
+        free_objective = free.objective if free.ok and free.status != "feasible" else None
     return make_result(found, started, free_objective=free_objective, with_dates=True)
 
 

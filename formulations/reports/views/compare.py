@@ -7,9 +7,12 @@ from formulations.reports.document import Document, Grid, Heading, number
 from formulations.reports.headings import headed, objective_name, objective_unit
 from formulations.reports.views import solve
 from formulations.reports.views.shared import appendices, model_fact, plotted, title_of
+from formulations.solving.options import DECOMPOSITION, FIX_AND_OPTIMISE
 
 MARKS = {"approximation": " ~", "relaxation": " *"}
 HEADINGS = {"build_s": Heading("Build", "s"), "solve_s": Heading("Solve", "s"), "lp_bound": Heading("LP bound")}
+# These bring their own way of solving the first formulation, and are listed by their own names.
+OWN_ROWS = (DECOMPOSITION, FIX_AND_OPTIMISE)
 SHORT_STATUS = {"locally_optimal": "local"}
 
 
@@ -21,7 +24,7 @@ def document(comparison: Comparison) -> Document:
     problem, rows = comparison.problem, []
     several = len({row["variant"] for row in comparison.rows}) > 1
     for row, run in zip(comparison.rows, comparison.runs, strict=True):
-        name = run.strategy if problem.model.periods and row["kind"] == "search" else row["formulation"]
+        name = run.strategy if run.strategy in OWN_ROWS else row["formulation"]
         label = (f"{row['variant'][:3]} " if several else "") + name + MARKS.get(row["kind"], "")
         status = SHORT_STATUS.get(row["status"], row["status"]) + "!" * (
             not row["checked"] and row["objective"] is not None

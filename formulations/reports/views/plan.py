@@ -87,6 +87,8 @@ def constraints(result: Result) -> Grid:
     note = f"A shadow price is the change in {objective_name(problem).lower()} per unit added to the right-hand side"
     note += ", with the whole numbers held as they are." if result.solution.prices_are_conditional else "."
     notes = [note] * any(row["binds"] for row in rows)
+    if relaxed := [f"{number(own, 4)} for {name}" for name, own in result.solution.relaxed_prices.items() if own]:
+        notes.append(f"If the whole numbers may move too, a unit is worth about {', and '.join(relaxed)}.")
     notes += [f"{slack_count} more, on single products, do not bind."] * bool(slack_count)
     rows.sort(key=lambda row: not row["binds"])
     return headed(

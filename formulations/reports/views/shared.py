@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-import formulations
+from formulations.core import VERSION
 from formulations.core.parameters import CHANGEOVERS
 from formulations.core.problem import Problem
 from formulations.reports.document import Grid, Heading, Picture
@@ -104,7 +104,7 @@ def _settings(problem: Problem) -> dict[str, Sequence[Any]]:
     for section in ("calendar", "constraints", "fix", "decide"):
         pairs += [(f"[{section}] {name}", str(value)) for name, value in settings.get(section, {}).items()]
     pairs += [("sequence", ", ".join(settings["sequence"]))] if "sequence" in settings else []
-    pairs += [("epq-formulations", formulations.__version__), ("Python", platform.python_version())]
+    pairs += [("epq-formulations", VERSION), ("Python", platform.python_version())]
     for package in PACKAGES:
         pairs += [(package, own.version) for own in list(metadata.distributions(name=package))[:1]]
     return {"item": [name for name, _ in pairs], "value": [value for _, value in pairs]}

@@ -28,7 +28,6 @@ from formulations.solving.results import Found
 from formulations.solving.stopping import OutOfTime, Stopped, within
 from formulations.solving.strategies.closed_form import solve_by_closed_form
 from formulations.solving.strategies.decomposition.separation import separate
-from formulations.solving.strategies.decomposition.strategy import solve_by_decomposition
 from formulations.solving.strategies.one_program import solve_as_one_program
 from formulations.solving.strategies.search import solve_by_search
 from formulations.solving.strategies.template import solve_from_template
@@ -160,6 +159,8 @@ def _solve_part(job: Job, scaled: Scaled) -> Answers:
         if is_asked:
             raise Unsuitable(f"the decomposition cannot take this program: {cause}") from None
         return solve_as_one_program(job, scaled)
+    from formulations.solving.strategies.decomposition.strategy import solve_by_decomposition  # and with it HiGHS
+
     answers = solve_by_decomposition(job, scaled, separated)
     has_failed = any(own.termination in ("limit", "failed") and not has_plan(own) for own in answers.outcomes)
     if has_failed and not (is_asked or answers.interrupted) and job.clock.left() > 1:

@@ -1,0 +1,161 @@
+"""The programs as plain Pyomo, and models of one's own."""
+
+import runpy
+from dataclasses import replace
+
+import pyomo.environ as pyo
+import pytest
+from plants import CYCLIC, FORMULATIONS, ROOT, checked, classic, first, starter
+from pytest import approx
+
+import formulations
+import formulations.solvers
+from formulations import models
+from formulations.modelling import Formulation, Model, Parameter, Plan, decision, expressions, register
+
+RELEASED = runpy.run_path(str(ROOT / "tests" / "release_0_1" / "own_model.py"))
+WARM_UP = {"demand_rate": 5000, "setup_cost": 100, "holding_cost": 2, "unit_cost": 8, "warm_up_scrap": 25}
+PARAMETERS = tuple(Parameter(name, "", name, "") for name in ("demand_rate", "setup_cost", "holding_cost"))
+OWN = {"model": "own", "parameters": {"demand_rate": 1200, "setup_cost": 90, "holding_cost": 3}}
+
+
+@pytest.fixture(autouse=True)
+def registry(monkeypatch):
+    monkeypatch.setattr(models, "_REGISTRY", dict(models._REGISTRY))
+
+
+def optimum(model):
+    pyo.assert_optimal_termination(pyo.SolverFactory("casadi_bonmin").solve(model))
+    return pyo.value(model.total)
+
+
+@pytest.mark.filterwarnings("ignore:the formulation")
+@pytest.mark.parametrize(("name", "formulation"), FORMULATIONS)
+def test_a_built_model_has_named_parts_and_starts_at_the_optimum(name, formulation):
+    model = formulations.build(starter(name), formulation=formulation)
+    for component in model.component_objects((pyo.Var, pyo.Constraint, pyo.Expression)):
+        assert len(component) and not isinstance(component, pyo.ConstraintList)
+        assert component.doc or component.ctype is not pyo.Constraint
+    expected = checked(starter(name), solver="closed-form")
+    assert pyo.value(model.total) == approx(expected.objective, rel=1e-9)
+    assert pyo.value(model.net_cost) == approx(model.sense * expected.objective, rel=1e-9)
+    assert isinstance(model.holding_cost["A"], float)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter", "value"),
+    [
+        *((name, "holding_cost", 7.0) for name in CYCLIC if name != "deteriorating-rework"),
+        ("periodic-demand", "reliability_decay", 1e-9),
+        ("periodic-demand", "production_rate", 9000),
+        ("deteriorating-rework", "holding_cost_growth", 2.0),
+    ],
+)
+def test_a_mutable_model_follows_its_params(name, parameter, value):
+    model = formulations.build(starter(name), mutable=True)
+    for product in model.products:
+        model.component(parameter)[product] = value
+    expected = checked(starter(name), parameters={parameter: value}, solver="closed-form")
+    assert optimum(model) == approx(expected.objective, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter", "value", "error"),
+    [
+        ("classic", "backorder_cost", 5, formulations.InputError),
+        ("classic", "demand_rate", -1, formulations.InputError),
+        ("screening-salvage", "defect_fraction", 0.01, TypeError),
+    ],
+)
+def test_a_change_that_the_program_cannot_follow_is_refused(name, parameter, value, error):
+    with pytest.raises(error):
+        formulations.build(starter(name), mutable=True).component(parameter)["A"] = value
+
+
+@pytest.mark.parametrize(("name", "formulation"), [("taleizadeh-uniform", "reduced"), ("sadeghi", "taylor")])
+def test_build_warns_of_what_a_formulation_assumes(name, formulation):
+    with pytest.warns(UserWarning, match=formulation):
+        formulations.build(name, formulation=formulation)
+
+
+def test_a_users_name_goes_before_one_of_the_programs(caplog):
+    def extend(model):
+        model.backorders = pyo.Var(bounds=(0, 1))
+        model.cap = pyo.Constraint(expr=model.lot_size["P1"] <= model.swing["P1"] + model.backorders)
+
+    assert first(checked(classic(parameters={"swing['P1']": 99}), extend=extend), "lot_size") == approx(100)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("file", "name", "more", "status"),
+    [
+        ("examples/own_model.py", "warm-up", {}, "not_applicable"),
+        ("examples/own_model_with_checks.py", "checked-warm-up", {"production_rate": 1e15}, "agrees"),
+        ("tests/release_0_1/own_model.py", "warm-up", {"production_rate": 1e15}, "agrees"),
+    ],
+)
+def test_each_way_of_writing_a_model(file, name, more, status):
+    products = [{**WARM_UP, **more, "demand_rate": demand} for demand in (5000, 50_000_000)]
+    result = checked({"model": name, "products": products}, extend=ROOT / file)
+    assert list(result.products.cycle_time) == approx([(300 / demand) ** 0.5 for demand in (5000, 50_000_000)])
+    assert (result.status, result.checks["closed_form"]["status"], result.checks["simulation"]["status"]) == (
+        "optimal",
+        status,
+        status,
+    )
+    assert "<table" in result._repr_html_()
+
+
+def with_backorders(m, rows):
+    decision(m, "lot_size", rows, lambda p: 100.0)
+    decision(m, "max_backorder", rows, lambda p: 10.0)
+
+    def named(j, p):
+        lot, owed = m.lot_size[j], m.max_backorder[j]
+        return {
+            "setup_cost": p.setup_cost * p.demand_rate / lot,
+            "stock": p.holding_cost * ((lot - owed) ** 2 + owed**2) / (2 * lot),
+        }
+
+    expressions(m, rows, named)
+
+
+def test_no_bound_is_invented_and_convexity_is_the_authors_word():
+    formulation = Formulation("lot", "", with_backorders, convex=True)
+    register(Model("own", own_parameters=PARAMETERS, terms=("setup_cost", "stock"), formulations=(formulation,)))
+    result = checked(OWN, fix={"max_backorder": 0})
+    assert first(result, "lot_size") == approx((2 * 90 * 1200 / 3) ** 0.5)
+    assert result.status == "optimal" and "author's word" in result.message
+
+
+def test_a_program_that_branches_on_its_data():
+    def program(m):
+        m.lot_size = pyo.Var(m.products, bounds=lambda m, j: (1, 50 if m.setup_cost[j] > 100 else 60))
+        m.profit = pyo.Expression(m.products, rule=lambda m, j: m.lot_size[j])
+
+    register(Model("own", own_parameters=PARAMETERS, program=program))
+    assert checked({**OWN, "products": [{"setup_cost": 10}, {"setup_cost": 200}]}).objective == approx(110)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"decisions": (("max_backorder",),)}, "decisions names max_backorder; add it"),
+        ({"terms": ("setup", "holding", "production", "rework")}, "gives no rework; add it to its terms"),
+        ({"best": lambda p: {"lot_size": p.demand_rate}}, "best() gives no cycle_time"),
+        ({"evaluate": lambda p, decisions: decisions["max_backorder"]}, "Add 'max_backorder' to what best()"),
+        ({"evaluate": lambda p, own: Plan({**own, "owed": 0}, {})}, "gives owed, which is not declared"),
+        ({"simulate": lambda p, plan: p.scrap}, "Add it as a Parameter"),
+    ],
+)
+def test_an_authors_mistake_says_what_to_add(changes, words):
+    with pytest.raises(formulations.InputError) as caught:
+        register(replace(RELEASED["MODEL"], **changes))
+        formulations.solve({"model": "warm-up", "parameters": {**WARM_UP, "production_rate": 20000}})
+    assert words in str(caught.value)
+
+
+def test_a_program_without_a_cost_is_told_so():
+    with pytest.raises(formulations.InputError, match="add an Expression m.cost"):
+        Model("own", own_parameters=PARAMETERS, program=lambda m: m.add_component("x", pyo.Var(m.products)))
