@@ -33,7 +33,6 @@ bench: $(VENV)/.installed-dev
 	$(RUN) benchmarks/schedules.py
 	$(RUN) benchmarks/discounts.py
 	$(RUN) benchmarks/speed.py
-	$(RUN) benchmarks/limits.py
 	$(RUN) benchmarks/master_plan.py
 
 stress: $(VENV)/.installed-dev

@@ -1,15 +1,18 @@
 """Speed and memory, as ratios within one run. Each pair must first give the same answer."""
 
 import argparse
+import io
 import json
 import os
 import statistics
 import subprocess
 import sys
+import tarfile
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +31,7 @@ SOLVE = HERE.parent / "solve.py"
 # What is measured, its two figures, and the highest ratio that meets the target.
 Row = tuple[str, float, float, float]
 REPEATS = 3
+RELEASE = "7e56069"
 
 
 def process(*arguments: Any) -> str:
@@ -95,10 +99,46 @@ def catalogue(folder: Path) -> Iterator[Row]:
         same(answers[0]["objective"], other["objective"], 1e-7)
         same(answers[0]["values"]["cycle_time"], other["values"]["cycle_time"], 1e-4)
     assert all(own["status"] == "optimal" and own["constraints"]["space"]["slack"] == 0 for own in answers[::3])
-    yield "10,000 products with a space limit, beside plain Pyomo", seconds[0], seconds[1], 1.0
+    yield "10,000 products with a space limit, beside plain Pyomo", seconds[0], seconds[1], 0.6
     yield "The same, beside hand-vectorised CasADi", seconds[0], seconds[2], 1.5
     yield "100,000 products, beside 10,000", seconds[3], seconds[0], 15
     yield "Memory for 100,000 products in GB, beside 2", peak_gigabytes(ours(*large)), 2.0, 1.0
+
+
+def packs(folder: Path) -> Iterator[Row]:
+    def ours(path: Path, space: float, gap: float) -> Callable[[], str]:
+        limit = f"space: sum(footprint * lot_size) <= {space}"
+        return lambda: process(
+            SOLVE, path, "--model", "classic", "--constraint", limit, "--gap", gap, "--format", "json"
+        )
+
+    small, large = (workloads.packs(count, folder) for count in (1_000, 10_000))
+    seconds, texts = race(
+        ours(*small, 1e-5), lambda: process(HERE / "plain_packs.py", *small, 1e-5), ours(*large, 1e-4)
+    )
+    first, plain, second = map(json.loads, texts)
+    same(first["objective"], plain["objective"], 1e-5)
+    for answer, gap in ((first, 1e-5), (second, 1e-4)):
+        assert answer["status"] == "optimal"
+        same(answer["objective"], answer["bound"], gap)
+    yield "1,000 products with packs and a space limit, to 1e-5, beside a plain MILP", seconds[0], seconds[1], 2
+    yield "10,000 such products, to 1e-4, beside 1,000", seconds[2], seconds[0], 12
+    yield "Memory for those 10,000 in GB, beside 2", peak_gigabytes(ours(*large, 1e-4)), 2.0, 1.0
+
+
+def release(folder: Path) -> Iterator[Row]:
+    """Needs the repository's history."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=HERE.parent, capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "release", filter="data")
+    for model in ("periodic-demand", "deteriorating-rework"):
+        workloads.independent(model, 10_000).to_csv(path := folder / f"{model}.csv", index=False)
+        scripts = SOLVE, folder / "release" / "solve.py"
+        seconds, texts = race(
+            *(partial(process, own, path, "--model", model, "--format", "json") for own in scripts), repeats=1
+        )
+        same(*(json.loads(text)["objective"] for text in texts), 1e-9)
+        yield f"10,000 {model} products, beside release 0.1", seconds[0], seconds[1], 1 / 4
 
 
 def independent(folder: Path) -> Iterator[Row]:
@@ -160,7 +200,7 @@ def start(_: Path) -> Iterator[Row]:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (catalogue, independent, sweep, closed_form, start)}
+    parts = {part.__name__: part for part in (catalogue, packs, release, independent, sweep, closed_form, start)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     missed = 0

@@ -53,3 +53,19 @@ def independent(model: str, count: int) -> pd.DataFrame:
             )
             columns[name] = parameter.example * generator.uniform(1 - spread, 1 + spread, count)
     return pd.DataFrame(columns)
+
+
+def packs(count: int, folder: Path) -> tuple[Path, float]:
+    """A classic table with pack sizes, and a space limit at 70% of what its free lots would take."""
+    generator = np.random.default_rng(count)
+    table = pd.DataFrame(
+        {
+            "demand_rate": generator.integers(500, 9000, count),
+            "setup_cost": generator.integers(40, 400, count),
+            "holding_cost": generator.uniform(2, 12, count).round(2),
+            "lot_multiple": generator.choice([12, 24, 48, 50, 100, 120], count),
+            "footprint": generator.uniform(0.5, 3, count).round(2),
+        }
+    )
+    table.to_csv(path := folder / f"packs-{count}.csv", index=False)
+    return path, 0.7 * float(np.sqrt(2 * table.setup_cost * table.demand_rate / table.holding_cost) @ table.footprint)

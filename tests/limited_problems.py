@@ -217,7 +217,7 @@ def fault_of(result, searched):
     """What the search shows to be wrong with a result."""
     model = result.problem.model
     if result.objective is None or not result.ok:
-        is_honest = result.status == "unbounded" or (result.status == "infeasible" and searched == np.inf)
+        is_honest = result.status == "infeasible" and searched == np.inf
         return "" if is_honest else f"no plan: {result.status}: {result.message}"
     traded = sum(abs(result.solution.breakdown[term]) for term in model.objective.traded)
     rounding = 1e-9 * traded + 1e-10 * sum(map(abs, result.solution.breakdown.values()))

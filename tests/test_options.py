@@ -274,12 +274,15 @@ def test_a_mutable_model_follows_the_options(problem, changes):
         (classic(BREAKS, price_breaks="0: 1,5; 1.000: 1,2"), "thousands separator"),
         (classic(BREAKS, price_breaks="cheap"), "quantity: price pairs"),
         (classic(BREAKS, discount="some"), "all-units or incremental"),
-        (plant(REWORKED), "rework_rate is missing"),
         (plant({**REWORKED, "rework_share": 0, "demand_sd": 9, "service_level": 0.9, "backorder_cost": 2}), "combined"),
     ],
 )
 def test_options_that_conflict_say_why(problem, cause):
     assert cause in (told := faults(problem)) and "\n" not in told
+
+
+def test_a_rework_share_without_a_rate_is_an_unused_column_as_it_was_in_the_release():
+    assert any("rework_share has no effect without rework_rate" in own for own in checked(plant(REWORKED)).warnings)
 
 
 def test_naming_the_quantity_of_an_option_that_is_off():

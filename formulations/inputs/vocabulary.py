@@ -207,7 +207,7 @@ NEEDS = {"stock_on_hand": (), **dict.fromkeys(("lead_time", "demand_sd"), ("serv
 # And the ones that mean nothing without another.
 COMPANIONS = {
     **{"service_level": "demand_sd", "fill_rate": "demand_sd", "discount": "price_breaks"},
-    **{"rework_rate": "rework_share", "rework_cost": "rework_share"},
+    **{"rework_rate": "rework_share", "rework_cost": "rework_share", "rework_share": "rework_rate"},
 }
 
 TIMES = _spellings(

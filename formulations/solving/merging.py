@@ -109,7 +109,7 @@ class Merger:
             known = "a feasible plan exists" if not diagnosis or diagnosis.point is not None else "that is no proof"
             cause = f"{solver} found no feasible plan, but {known}; try another solver or formulation"
         elif not outcome.message[:1].islower() or " " not in outcome.message:
-            at_limit = " at its time limit or iteration limit" if outcome.termination == "limit" else ""
+            at_limit = f" at its limit on {outcome.limit or 'time'}" if outcome.termination == "limit" else ""
             cause = f"{solver} stopped{at_limit} without a plan ({outcome.message})"
         return Failure(products, "failed", cause)
 

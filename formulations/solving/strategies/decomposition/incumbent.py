@@ -50,7 +50,7 @@ class Search:
         proven = bound * self.scaled.program.direction * float(start.objective_size[0]) if abs(bound) < 1e100 else None
         if plan is None or plan.point is None:
             return Outcome("infeasible", NO_PLAN) if bound > 1e100 else Outcome("limit", "found no plan in time")
-        if self.ipopt.has_run_off(start, plan.point[None], np.array([instance])):
+        if is_closed and self.ipopt.has_run_off(start, plan.point[None], np.array([instance])):
             return Outcome("unbounded", "a decision runs off towards zero or infinity")
         found = replace(plan, bound=proven)
         return found if is_closed else found.stopped_by("time" if self.must_stop() else "other", "left a gap")
@@ -78,12 +78,16 @@ class Incumbent:
         return max(self.aim / 4, min(0.02 * (self.cost - self.bound), 1e-3 * self.traded))
 
     def is_within(self, share: float) -> bool:
-        is_near = self.cost - self.bound <= 10 * share * self.traded
-        if self.plan and self.plan.point is not None and (self._traded_at is None or is_near):
-            if self._traded_at is not self.plan:
-                self.traded = float(self.search.traded(self.instance, self.plan.point[None])[0])
-            self._traded_at = self.plan
-        return self.cost - self.bound <= share * self.traded
+        """The gap is a share of the plan's own traded costs, but a poor plan's must not loosen the search."""
+        gap = self.cost - self.bound
+        if (
+            self.plan
+            and self.plan.point is not None
+            and self._traded_at is not self.plan
+            and gap <= max(1e-3, share) * self.traded
+        ):
+            self.traded, self._traded_at = float(self.search.traded(self.instance, self.plan.point[None])[0]), self.plan
+        return gap <= share * self.traded
 
     def is_over(self) -> bool:
         return self.is_within(self.search.aim) or self.bound > 1e100 or self.search.must_stop()

@@ -122,16 +122,21 @@ class _Linked:
         )
 
     def close_gap(self) -> None:
-        best, depth, nodes = self.best, self.first_depth(), FIRST_NODES
+        best, depth, nodes, setbacks = self.best, self.first_depth(), FIRST_NODES, 0
         tried: dict[bytes, tuple[Array, Array] | None] = {}
         while not best.is_over() and depth < 1e9 * best.traded:
             self.price(self.weights, tolerance := best.tolerance())
             priced, depth = self.priced, min(depth, best.cost - self.priced)
             cuts = [self.weights, *(own for own in self.cuts if own is not self.weights)]
-            if best.is_over() or not (
+            if best.is_over():
+                return
+            if not (
                 candidates := list_candidates(self.blocks, cuts[:1] + cuts[1:][-1:], self.floors, depth, tolerance)
             ):
-                return
+                if (setbacks := setbacks + 1) > 4:
+                    return
+                depth /= 16  # there are too many
+                continue
             worth, seconds = (best.bound + best.aim, best.cost - best.aim / 2), self.search.deadline - time.time()
             choice = choose(self.blocks, candidates, cuts, worth, best.aim / 4, (seconds, nodes))
             best.raise_bound(min(choice.bound, priced + depth))

@@ -98,23 +98,25 @@ def best_prices(blocks: Blocks, start: Array, reach: Array, tolerance: float) ->
     highs.changeColCost(0, -1.0)
     weights, base = start, np.nan
     best: tuple[float, tuple[Array, Array, Points]] | None = None
-    for _ in range(40 * count):
+    for _ in range(60 * count):
         totals, points = blocks.respond(weights)
         yield (tried := (weights, totals[:, 0], points))
         value = float(weights @ totals[:, 0])
-        best = (value, tried) if best is None or value > best[0] else best
+        has_gained = best is None or value > best[0]
+        best = (value, tried) if best is None or has_gained else best
         base = value if np.isnan(base) else base
-        # In units of the tolerance, so that HiGHS's own tolerances do not matter.
-        slopes = totals[1:, 0] * reach / (1e3 * tolerance)
-        highs.addRow(
-            -np.inf, (totals[0, 0] - base) / (1e3 * tolerance), count + 1, np.arange(count + 1), np.append(1, -slopes)
-        )
+        # In units of the tolerance, so that HiGHS's own do not matter; but no steeper than it can take.
+        cut = np.array([totals[0, 0] - base, 1e3 * tolerance, *(-totals[1:, 0] * reach)]) / (1e3 * tolerance)
+        cut /= max(1.0, 1e-6 * np.abs(cut).max())
+        highs.addRow(-np.inf, cut[0], count + 1, np.arange(count + 1), cut[1:])
         highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal or blocks.must_stop():
             break
         promised, *shares = highs.getSolution().col_value
         if base + promised * 1e3 * tolerance <= best[0] + tolerance:
             break
-        weights = np.append(1.0, np.maximum(shares, 0.0) * reach)
+        # Just beyond the best price, a lot may run off to the end of its range. So a setback halves the next step.
+        suggested = np.append(1.0, np.maximum(shares, 0.0) * reach)
+        weights = suggested if has_gained else (suggested + best[1][0]) / 2
     assert best
     yield best[1]
