@@ -50,7 +50,7 @@ class Horizon(Protocol):
     """
 
     linear: Linear
-    variables: Mapping[str, Array]
+    variables: dict[str, Array]
     capacity: Array
     product: Array
     period: Array

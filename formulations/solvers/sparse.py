@@ -16,7 +16,7 @@ from formulations.solvers.highs import ENDINGS, set_options
 from formulations.solvers.outcome import FAILED, Outcome
 
 OPTIONS = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-7}
-TYPICAL_COST = 64.0
+TYPICAL_COST, MINIMISE = 64.0, 1
 
 
 def _power_of_two(values: Any) -> Any:
@@ -58,7 +58,7 @@ class Sparse:
             set_options(self.highs, {name: value})  # an older HiGHS lacks some that only save time
         values = matrix.data * self.size[matrix.indices] / np.repeat(self.row_size, np.diff(matrix.indptr))
         self.highs.passModel(
-            len(cost), matrix.shape[0], matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0,
+            len(cost), matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), MINIMISE, 0.0,
             cost / self.unit, linear.lower / self.size, linear.upper / self.size,
             linear.rows.lower / self.row_size, linear.rows.upper / self.row_size,
             matrix.indptr, matrix.indices, values, linear.whole.astype(np.int32),
@@ -76,6 +76,9 @@ class Sparse:
         return np.where(self.whole, np.round(point), point)
 
     def _listen(self, listener: Listener) -> None:
+        def found(event: Any) -> None:
+            listener.found(self._point(event.data_out.mip_solution))
+
         def offer(event: Any) -> None:
             if (point := listener.offer()) is not None:
                 event.data_in.setSolution(point / self.size)
@@ -83,7 +86,7 @@ class Sparse:
         self.highs.cbMipInterrupt += lambda event: event.interrupt(
             not listener.goes_on(self.unit * event.data_out.mip_dual_bound)
         )
-        self.highs.cbMipImprovingSolution += lambda event: listener.found(self._point(event.data_out.mip_solution))
+        self.highs.cbMipImprovingSolution += found
         self.highs.cbMipUserSolution += offer
 
     def solve(self, seconds: float, start: Array | None = None, listener: Listener | None = None) -> Outcome:

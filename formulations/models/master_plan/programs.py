@@ -9,10 +9,12 @@ import pyomo.environ as pyo
 from formulations.core.data import Data
 from formulations.core.errors import Unsuitable
 from formulations.core.model import Hint
+from formulations.core.periods import Period
 from formulations.models.master_plan.needs import MOST_TIMES_DEMAND, usual_lot
 from formulations.programs.kinks import largest
 
-Period = str | int
+# Beyond so many pairs of periods, building alone takes minutes and gigabytes.
+MOST_PAIRS = 1_000_000
 
 
 def stock_balance(m: pyo.Block) -> None:
@@ -26,7 +28,7 @@ def stock_balance(m: pyo.Block) -> None:
 
 def facility_location(m: pyo.Block) -> None:
     """Each period's demand is shared out among the runs that serve it (Krarup and Bilde 1977)."""
-    _needs_numbers(m, "facility-location")
+    _refuse_unless_suited(m, "facility-location")
     stock_balance(m)
     m.servings = pyo.Set(dimen=3, initialize=[(j, t, k) for j in m.products for t, k in _servings(m, j)])
     m.serves = pyo.Var(m.servings, bounds=(0, 1), doc="Share of period k's net demand that is made in period t")
@@ -48,7 +50,7 @@ def facility_location(m: pyo.Block) -> None:
 
 def shortest_path(m: pyo.Block) -> None:
     """A plan is a path in which each arc is a run and the periods that it covers (Eppen and Martin 1987)."""
-    _needs_numbers(m, "shortest-path")
+    _refuse_unless_suited(m, "shortest-path")
     if late := [j for j in m.products if m.may_backlog[j]]:
         raise Unsuitable(
             f"the formulation shortest-path cannot express a backlog, and {late[0]} has a backorder_cost; "
@@ -211,7 +213,9 @@ def _big_m(m: pyo.Block, j: str, t: Period) -> Any:
     return MOST_TIMES_DEMAND * (needed + m.min_lot[j] + m.lot_multiple[j])
 
 
-def _needs_numbers(m: pyo.Block, name: str) -> None:
+def _refuse_unless_suited(m: pyo.Block, name: str) -> None:
+    if (pairs := len(m.products) * len(m.periods) ** 2 // 2) > MOST_PAIRS:
+        raise Unsuitable(f"the formulation {name} would need {pairs:,} variables here; leave the formulation to auto")
     if m.demand.mutable:
         raise Unsuitable(
             f"the formulation {name} takes its shape from the net demand, so it cannot be mutable; use stock-balance"

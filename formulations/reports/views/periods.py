@@ -63,7 +63,7 @@ def grids(result: Result) -> list[Grid]:
     """The rows by period that JSON holds go to Excel only, since the grids say the same."""
     problem, found, quantities = result.problem, [], result.solution.details
     for name, title in TITLES.items():
-        planned = np.flatnonzero(~np.isnan(quantities[name][:, 0])) if name in quantities else []
+        planned: list[int] = np.flatnonzero(~np.isnan(quantities[name][:, 0])).tolist() if name in quantities else []
         rows = [j for j in planned if name != "backlog" or quantities[name][j].any()]
         if rows:
             note = f"{problem.model.quantities[name].meaning} ({unit_text(problem, 'units')})."

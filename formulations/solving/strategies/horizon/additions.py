@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from formulations.core.data import Array
+from formulations.core.data import Array, Data
 from formulations.core.errors import Unsuitable
 from formulations.core.horizon import Demands, Horizon, Linear, Rows
 from formulations.programs.evaluation import Evaluator
@@ -34,20 +34,10 @@ class Additions:
     """
 
     def __init__(self, case: Case, horizon: Horizon) -> None:
-        problem, model = case.problem, case.problem.model
         self.horizon, self.own = horizon, len(horizon.product)
+        self.variables: list[Any] = []
         native: set[int] = set()
-
-        def fill(m: pyo.Block) -> None:
-            model.formulations[0].fill(m)
-            native.update(map(id, m.component_objects((pyo.Constraint, pyo.Var))))
-            self.variables = [own for name in horizon.variables for own in m.component(name).values()]
-
-        formulation = replace(model.formulations[0], fill=fill, hints=lambda *_: {})
-        tables, names = case.tables(warm=True), list(problem.names)
-        tables = tables._replace(start=tables.low)  # which is empty, so no time goes into starts
-        recipe = Recipe(model, formulation, names, tables, problem.limits, case.options.extend, problem.shared)
-        self.built, self.changes = build_model(recipe)
+        self.built, self.changes = build_model(self._recipe(case, native))
         if self.changes.rewrote:
             raise _refuse("an extension changes the model's own program")
         try:
@@ -61,6 +51,39 @@ class Additions:
         rows += self._moved_bounds() if case.options.extend else []
         self.linear, self.constant = self._linear(rows)
         self.demands = self._demands()
+
+    def _recipe(self, case: Case, native: set[int]) -> Recipe:
+        """Building notes the formulation's variables, and puts the identities of its constraints into `native`.
+
+        Where the additions name only variables and data, those alone are built, which is several times quicker.
+        """
+        problem, model, places = case.problem, case.problem.model, self.horizon.variables
+        used = {name for limit in problem.limits for name in limit.used} | set(problem.fixed)
+        derived = {*model.quantities, *model.terms} - places.keys()
+        is_bare = not (case.options.extend or used & {*derived, "objective"})
+
+        def fill(m: pyo.Block) -> None:
+            if is_bare:
+                for name, own in places.items():
+                    sets = (m.products, m.periods) if name in model.quantities else (range(own.size),)
+                    m.add_component(name, pyo.Var(*sets, domain=pyo.NonNegativeReals))
+                for name in derived:
+                    m.add_component(name, pyo.Expression(m.products, initialize=0.0))
+            else:
+                model.formulations[0].fill(m)
+            native.update(map(id, m.component_objects(pyo.Constraint)))
+            self.variables += [own for name in places for own in m.component(name).values()]
+
+        tables = case.tables(warm=True)
+        columns = {
+            name: own for name, own in tables.data.columns.items() if own.ndim < 2 or name in used or not is_bare
+        }
+        data = Data(columns, tables.data.count, problem.variant, tables.data.own, problem.periods)
+        tables = tables._replace(data=data, start=Data({}, data.count, data.variant))
+        formulation = replace(model.formulations[0], fill=fill, hints=lambda *_: {})
+        return Recipe(
+            model, formulation, list(problem.names), tables, problem.limits, case.options.extend, problem.shared
+        )
 
     def _moved_bounds(self) -> Iterator[tuple[Any, Any, Any, Any]]:
         linear = self.horizon.linear
@@ -165,7 +188,7 @@ class Additions:
             elif reported.product in places:
                 own = limits.setdefault(reported.name, tuple(np.full((2, len(planned)), np.nan)))
                 own[0][places[reported.product]], own[1][places[reported.product]] = pair
-        columns, single = {}, {}
+        columns, single = {}, dict[str, float]()
         for variable in self.changes.variables:
             if variable.is_indexed() and list(variable) == products:
                 columns[variable.local_name] = np.array([self._value(own, point) for own in variable.values()])[planned]

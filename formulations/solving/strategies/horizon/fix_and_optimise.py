@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError
@@ -39,7 +40,7 @@ def fix_and_optimise(case: Case, clock: Clock, hopeless: Array) -> Found:
         raise InputError(fault)
     nothing, additions = Found(case, FIX_AND_OPTIMISE, "highs"), None
     try:
-        with within(max(clock.left(), 1e-3)):
+        with within(max(clock.left(), 1e-3)), PauseGC():
             if case.partition.is_extended.any():
                 additions = Additions(case, periods.horizon(case.data, Demands(push=True)))
             groups = groups_of(case, periods.machines(case.data)[0], additions)

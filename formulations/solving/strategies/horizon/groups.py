@@ -49,13 +49,13 @@ class Group:
         if not added:
             return part
         columns, base, more = self.columns(part), horizon.linear, added.linear
-        vectors = [
+        lower, upper, whole, size = (
             np.append(getattr(base, name), getattr(more, name)[self.users])
             for name in ("lower", "upper", "whole", "size")
-        ]
+        )
         cost = more.cost[columns] + np.pad(base.cost, (0, len(columns) - part.own))
         rows = Rows(more.rows.matrix[self.rows][:, columns], more.rows.lower[self.rows], more.rows.upper[self.rows])
-        return Part(horizon, Linear(cost, *vectors, stacked(base.rows, rows)), case.options.gap)  # type: ignore[call-arg, arg-type]
+        return Part(horizon, Linear(cost, lower, upper, whole, size, stacked(base.rows, rows)), case.options.gap)
 
 
 def groups_of(case: Case, machine: Array, additions: Additions | None) -> list[Group]:

@@ -50,7 +50,7 @@ class Part:
         self.row_size = row_sizes(matrix, linear.size)
         weights, costs = abs(matrix) @ linear.size, np.abs(linear.cost * linear.size)
         usual = np.where(weights > 0, weights / np.maximum(np.diff(matrix.indptr), 1), 1.0)
-        self.usual_cost = float(costs[costs > 0].mean()) if costs.any() else 1.0
+        self.usual_cost = float(np.median(costs[costs > 0])) if costs.any() else 1.0
         self.penalty = FIRST_PENALTY * self.usual_cost / usual
         self.point, self.has_plan = np.clip(0.0, linear.lower, linear.upper), False
         self.merit, self.bound, self.allowed = np.inf, -np.inf, 0.0
@@ -156,7 +156,8 @@ class Part:
             is_open = cuts.matrix @ linear.lower[columns] < cuts.lower - 1e-9 * np.abs(cuts.lower)
             is_met = cuts.matrix @ point[columns] >= cuts.lower - 1e-7 * np.abs(cuts.lower)
             rows = stacked(rows, chosen(cuts, np.flatnonzero(is_open & (is_met | (not is_elastic)))))
-        return Linear(*vectors[:5], rows), vectors[5], kept
+        cost, lower, upper, whole, size, start = vectors
+        return Linear(cost, lower, upper, whole, size, rows), start, kept
 
     def reoptimise(
         self, point: Array, free: Array, seconds: float, nodes: int | None = None, listener: Listener | None = None

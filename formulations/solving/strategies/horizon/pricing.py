@@ -1,7 +1,8 @@
-"""A bound by pricing the rows that products share, and a first plan from those prices."""
+"""A bound by pricing the rows that products share."""
 
 from __future__ import annotations
 
+import contextlib
 import time
 
 import numpy as np
@@ -16,7 +17,8 @@ MOST_USERS_ROWS = 1000
 # Each round prices at this blend of the best prices so far and the master's own, which swing widely.
 SMOOTHING = 0.6
 CLOSE_ENOUGH = 2e-5
-ROUNDS, SETTLE_EVERY, GROWTH, HURRIED_GROWTH = 120, 10, 1.3, 3.0
+# With more products, the master of a column generation is too slow.
+MOST_PRODUCTS_IN_A_MASTER, MOST_STEPS = 300, 400
 
 
 class Resources:
@@ -39,13 +41,19 @@ class Resources:
         self.rows = np.concatenate([part.horizon.capacity.ravel(), added[usable]])
         self.matrix = sparse.vstack([rows.matrix[part.horizon.capacity.ravel()], signed[usable]], format="csr")
         self.limit = np.where(np.isfinite(rows.upper), rows.upper, -rows.lower)[self.rows]
+        self.is_users, self.margin = np.arange(len(self.rows)) >= part.horizon.capacity.size, 0.0
+
+    @property
+    def aim(self) -> Array:
+        """The limits for which prices are sought: those of users' rows, less the `margin`."""
+        return self.limit - self.margin * self.is_users * np.abs(self.limit)
 
     def use(self, point: Array) -> sparse.csc_array:
         """Rows by products."""
         return (self.matrix.multiply(point).tocsr() @ self.owners).tocsc()
 
     def cheapest(self, prices: Array) -> tuple[float, Array]:
-        """Lagrange's bound at these prices, which the part keeps if it is its best, and the point that gives it."""
+        """Lagrange's value for the `aim` at these prices, and the point that gives it. The part gets its bound."""
         part, linear = self.part, self.part.linear
         costs = linear.cost + prices @ self.matrix
         kept = np.where(part.product >= 0, np.maximum(costs, 0.0), 0.0)
@@ -55,26 +63,60 @@ class Resources:
         bound = float(kept @ point + rest @ extremes - prices @ self.limit)
         if bound > part.bound:
             part.bound, part.priced, part.least = bound, kept, part.by_product(kept * point)
-        return bound, point
+        return bound + prices @ (self.limit - self.aim), np.where(
+            (part.product < 0) & np.isfinite(extremes), extremes, point
+        )
 
 
-def price(resources: Resources, deadline: float) -> tuple[Array, Array]:
-    """Column generation (Dantzig and Wolfe). Gives the best prices, and each product's weightiest plan in the master.
-
-    Whenever it stops, the part has a valid bound.
-    """
-    part, linear, loose, count = resources.part, resources.part.linear, resources.loose, len(resources.rows)
-    prices, is_exact = np.zeros(count), False
-    best, point = resources.cheapest(prices)
+def price(resources: Resources, deadline: float, start: Array | None = None) -> tuple[Array, Array]:
+    """The best prices found, and a plan for each product that suits them. The part has a valid bound at any time."""
+    part, prices = resources.part, np.zeros(len(resources.rows)) if start is None else start
+    bound, point = resources.cheapest(prices)
     part.offer(part.completed(point[: part.own]))
     if part.is_closed:
         return prices, point
+    method = _generate_columns if part.products <= MOST_PRODUCTS_IN_A_MASTER else _ascend
+    return method(resources, prices, bound, point, deadline)
+
+
+def _ascend(resources: Resources, prices: Array, best: float, point: Array, deadline: float) -> tuple[Array, Array]:
+    """Among many products the bound is nearly smooth in the prices, so a quasi-Newton method climbs it."""
+    from scipy.optimize import Bounds, minimize
+
+    part = resources.part
+    owned = resources.matrix.multiply(np.where(part.product >= 0, part.linear.size, 0.0))
+    size = np.sqrt(owned.multiply(owned).sum(axis=1))
+    unit = part.usual_cost / np.where(size > 0, size, 1.0)
+
+    def descent(scaled: Array) -> tuple[float, Array]:
+        nonlocal best, prices, point
+        if time.time() > deadline:
+            raise TimeoutError
+        bound, found = resources.cheapest(unit * scaled)
+        if bound > best:
+            best, prices, point = bound, unit * scaled, found
+        return -bound / part.usual_cost, unit * (resources.aim - resources.matrix @ found) / part.usual_cost
+
+    options, before = {"maxfun": MOST_STEPS, "ftol": 1e-7, "maxcor": 30}, -np.inf
+    with contextlib.suppress(TimeoutError):
+        while best - before > 10 * CLOSE_ENOUGH * abs(best):  # a kink can stop it early
+            before = best
+            minimize(descent, prices / unit, jac=True, method="L-BFGS-B", bounds=Bounds(0.0, np.inf), options=options)
+    return prices, point
+
+
+def _generate_columns(
+    resources: Resources, prices: Array, best: float, point: Array, deadline: float
+) -> tuple[Array, Array]:
+    """After Dantzig and Wolfe. Each product's plan is its weightiest in the master."""
+    part, linear, loose, count = resources.part, resources.part.linear, resources.loose, len(resources.rows)
+    is_exact = False
     # Beside the products' plans, the master has the variables that they share, and one that breaks each row.
     matrix = sparse.hstack([resources.matrix[:, loose], -sparse.eye_array(count)], format="csr")
     matrix.resize((count + part.products, len(loose) + count))
     bounds = (
         np.append(np.full(count, -np.inf), np.ones(part.products)),
-        np.append(resources.limit, np.ones(part.products)),
+        np.append(resources.aim, np.ones(part.products)),
     )
     master = Sparse(
         Linear(
@@ -110,60 +152,11 @@ def price(resources: Resources, deadline: float) -> tuple[Array, Array]:
             best, prices = bound, trial
         costs, use = part.by_product(linear.cost * point), resources.use(point)
         fresh = np.flatnonzero(costs + duals @ use - outcome.prices[count:] < -1e-7 * part.usual_cost)
-        if outcome.bound - best <= CLOSE_ENOUGH * abs(best) or (is_exact and not len(fresh)):
+        if outcome.bound - best <= CLOSE_ENOUGH * part.horizon.traded(point[: part.own]) or (
+            is_exact and not len(fresh)
+        ):
             break
         is_exact = not len(fresh)
     for index in np.argsort(weights, kind="stable")[np.sort(weights) > 0].tolist():
         first[places[plans[index][0]]] = plans[index][1]
     return prices, first
-
-
-def negotiate(resources: Resources, prices: Array, point: Array, hurry: float, deadline: float) -> None:
-    """Let the products move in turn, while each row that is overdrawn grows dearer, until the plans fit.
-
-    After the time `hurry` they grow dearer faster, which gives a plan sooner, and a worse one.
-    """
-    part, horizon, linear = resources.part, resources.part.horizon, resources.part.linear
-    shape, count, loose = horizon.capacity.shape, horizon.capacity.size, resources.loose
-    # Overtime counts as capacity from the start where the prices pay for it, and later everywhere.
-    relief = resources.matrix[:, loose].minimum(0)
-    is_paid = (linear.cost + prices @ resources.matrix)[loose] <= 1e-3 * linear.cost[loose]
-    tolerance, weights = 1e-9 * part.row_size[resources.rows], part.penalty[resources.rows] / 1000
-    use = resources.use(point).toarray()
-    for turn in range(ROUNDS):
-        room = resources.limit - relief @ np.where(
-            is_paid | (turn > ROUNDS / 4), np.nan_to_num(linear.upper[loose], posinf=0), 0
-        )
-        load, priced = use.sum(axis=1), np.maximum(linear.cost + prices @ resources.matrix, 0.0)
-        pressed = np.where((load > room) & (np.arange(len(load)) >= count), weights, 0.0) @ resources.matrix
-        costs = np.maximum(priced + pressed, 0.0)[: part.own]
-        spare, own_weights = ((own[:count]).reshape(shape) for own in (room - load, weights))
-        moved = np.pad(horizon.responses(costs, point[: part.own], spare, own_weights), (0, len(point) - part.own))
-        change, dearer = resources.use(moved).toarray() - use, part.by_product(priced * (moved - point))
-        over = np.maximum(load - room, 0.0)
-        losses = dearer + weights @ (np.maximum((load - room)[:, None] + change, 0.0) - over[:, None])
-        # The plans of the relaxation may break lot rules, and then they go whatever the loss.
-        is_taken = np.zeros(part.products + 1, dtype=bool)
-        must = _unlawful(part, point) if not turn else is_taken[:-1].copy()
-        for product in np.argsort(losses)[: part.products if must.any() else np.count_nonzero(losses < 0)].tolist():
-            after = np.maximum(load + change[:, product] - room, 0.0)
-            if must[product] or dearer[product] + weights @ (after - over) < -1e-9 * part.usual_cost:
-                is_taken[product], load, over = True, load + change[:, product], after
-                use[:, product] += change[:, product]
-        point = np.where(is_taken[part.product], moved, point)
-        fits, is_late = (over <= tolerance).all(), time.time() > deadline
-        if fits or is_late or turn % SETTLE_EVERY == SETTLE_EVERY - 1:
-            whole = part.completed(horizon.tidied(point[: part.own]))
-            part.offer(whole)
-            part.settle(whole, max(deadline - time.time(), 1.0))
-            if fits or is_late or part.has_plan:
-                return
-        weights = np.where(over > tolerance, weights * (HURRIED_GROWTH if time.time() > hurry else GROWTH), weights)
-        weights = np.minimum(weights, 1e6 * part.penalty[resources.rows])
-
-
-def _unlawful(part: Part, point: Array) -> Array:
-    """The products that break a row which is theirs alone."""
-    excess = part.excess(point)
-    excess[part.horizon.capacity] = 0.0
-    return part.by_product(excess @ abs(part.linear.rows.matrix)) > 0

@@ -14,9 +14,10 @@ from formulations.core.data import Array
 from formulations.solvers.isolation import report, stop_requested
 from formulations.solvers.sparse import Listener, Sparse
 from formulations.solving.options import USUAL_GAP
+from formulations.solving.strategies.horizon.negotiation import negotiate
 from formulations.solving.strategies.horizon.neighbourhoods import Neighbourhoods
 from formulations.solving.strategies.horizon.part import Part, stacked
-from formulations.solving.strategies.horizon.pricing import Resources, negotiate, price
+from formulations.solving.strategies.horizon.pricing import Resources, price
 
 # One thread proves while the other improves. On one core they take turns.
 THREADS = 2
@@ -25,6 +26,8 @@ FIRST_SHARE, GRACE_SECONDS = 0.7, 0.2
 MOST_LOTS_TO_PROVE = 12_000
 # For this long a proof runs undisturbed, so that a problem which it settles gives the same plan every time.
 UNDISTURBED_SECONDS = 8.0
+# Fitting the lots to the machines takes some of what users' rows limit, such as space, so setups are chosen for less.
+USERS_MARGINS = (0.05, 0.0, 0.15)
 REPORT_SECONDS = 1.0
 
 
@@ -97,9 +100,15 @@ class Schedule:
             THREADS * part.products / sum(own.products for own in self.parts[position:]), 1
         )
         resources = Resources(part)
-        prices, point = price(resources, now + 0.4 * share)
-        if not part.is_closed:
-            negotiate(resources, prices, point, now + 0.6 * share, min(now + 2 * share, self.deadline))
+        prices, point = price(resources, now + 0.35 * share)
+        end = min(now + 2 * share, self.deadline)
+        for resources.margin in USERS_MARGINS if prices[resources.is_users].any() else (0.0,):
+            if part.is_closed:
+                return
+            aimed = price(resources, time.time() + 0.15 * share, prices) if resources.margin else (prices, point)
+            negotiate(resources, *aimed, time.time() + 0.25 * share, end)
+            if part.has_plan or time.time() > end:
+                return
 
     @np.errstate(all="ignore")
     def _prove_all(self) -> None:
