@@ -102,7 +102,8 @@ class Schedule:
         resources = Resources(part)
         prices, point = price(resources, now + 0.35 * share)
         end = min(now + 2 * share, self.deadline)
-        for resources.margin in USERS_MARGINS if prices[resources.is_users].any() else (0.0,):
+        for margin in USERS_MARGINS if prices[resources.is_users].any() else (0.0,):
+            resources.margin = margin
             if part.is_closed:
                 return
             aimed = price(resources, time.time() + 0.15 * share, prices) if resources.margin else (prices, point)
