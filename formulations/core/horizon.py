@@ -40,6 +40,10 @@ class Demands:
     low: Mapping[str, Array] = field(default_factory=dict)
     high: Mapping[str, Array] = field(default_factory=dict)
 
+    def take(self, products: Array) -> Demands:
+        low, high = ({name: own[products] for name, own in side.items()} for side in (self.low, self.high))
+        return Demands(self.push, low, high)
+
 
 class Horizon(Protocol):
     """The model's first formulation for some machines. A point has an entry per variable of `linear`.
@@ -55,6 +59,9 @@ class Horizon(Protocol):
     product: Array
     period: Array
     machine: Array
+
+    def of_machine(self, machine: int) -> Horizon:
+        """The same for one of its machines alone."""
 
     def cuts(self) -> Rows:
         """Rows that every plan meets, and that tighten the relaxation."""

@@ -81,6 +81,7 @@ def _meaning(parameter: Parameter) -> str:
     return (
         parameter.meaning
         + ". May be random" * parameter.random
+        + ". May be a list by period" * parameter.by_period
         + ". Plant-wide" * (parameter.plant_wide and "plant" not in parameter.meaning)
     )
 
@@ -175,7 +176,9 @@ def starter_text(model: Model) -> str:
         '# largest_lot = "lot_size <= 500"',
         "",
         "[fix]",
-        "# lot_size = 400  # costs today's plan",
+        "# lot_size = { A = [210, 0, 570, 0, 370, 0] }  # costs today's plan"
+        if model.periods
+        else "# lot_size = 400  # costs today's plan",
     ]
     others = _example_products(model)[1:]
     lines += ["", "[[products]]", 'name = "A"']
@@ -192,6 +195,13 @@ def starter_dict(model: Model) -> dict[str, Any]:
     return {"model": model.name, "parameters": plant_wide, "products": _example_products(model)}
 
 
+def _with_period_columns(product: dict[str, Any]) -> dict[str, Any]:
+    """In a sheet, a list by period stands in columns that are headed by periods."""
+    lists = {name: value for name, value in product.items() if isinstance(value, tuple)}
+    columns = {f"Period {number}": cell for cells in lists.values() for number, cell in enumerate(cells, start=1)}
+    return {name: value for name, value in product.items() if name not in lists} | columns
+
+
 def starter_grids(model: Model) -> list[Grid]:
     """A workbook to fill in: the products, the settings, and a guide to the columns."""
     starter = starter_dict(model)
@@ -205,7 +215,7 @@ def starter_grids(model: Model) -> list[Grid]:
     ]
     settings += [(own.name, own.example, own.meaning) for own in _worth_filling_in(model, plant_wide=True)]
     settings += [(name, None, meaning) for name, meaning in WORK_LIST_SETTINGS if _has_work_list(model)]
-    products = Grid.of_rows("Products", starter["products"])
+    products = Grid.of_rows("Products", [_with_period_columns(own) for own in starter["products"]])
     products.styles = {name: ".6g" for name in products.columns if name != "name"}
     guide = declaration_grids(model)[0]
     return [

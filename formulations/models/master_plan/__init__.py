@@ -27,7 +27,7 @@ MODEL = Model(
     title="Lots for a demand that changes from period to period",
     source="Beyond the papers",
     own_parameters=(
-        Parameter("demand", "d", "Demand in each period", "units", "120, 80, 200, 340, 260, 90", by_period=True),
+        Parameter("demand", "d", "Demand in each period", "units", (120, 80, 200, 340, 260, 90), by_period=True),
         Parameter("production_rate", "P", "Output while the machine runs, scrap included", "units/time", 900,
                   default=math.inf, allowed=POSITIVE_OR_UNLIMITED, absent="unlimited"),
         Parameter("setup_time", "", "Machine time of one setup", "time", 0.05, default=0.0),

@@ -140,6 +140,10 @@ class Matrix:
         whole = self._vector(False, runs=True, packs=True, is_short=True)
         return Linear(cost, self._vector(0.0, closing_stock=self.least_stock), upper, whole, size, rows.rows())
 
+    def of_machine(self, machine: int) -> Matrix:
+        products = np.flatnonzero(self.machine_of == machine)
+        return Matrix(self.p.take(products), self.demands.take(products))
+
     def cuts(self) -> Rows:
         """What is needed from period t to l comes from the stock before t, unless there is a run by then, or it waits.
 

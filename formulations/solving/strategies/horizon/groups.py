@@ -40,11 +40,8 @@ class Group:
         case, added, periods = self.case, self.additions, self.case.problem.model.periods
         assert periods
         demands = added.demands if added else Demands()
-        low, high = (
-            {name: own[self.products] for name, own in side.items() if is_tightened}
-            for side in (demands.low, demands.high)
-        )
-        horizon = periods.horizon(case.data.take(self.products), Demands(demands.push, low, high))
+        demands = demands.take(self.products) if is_tightened else Demands(demands.push)
+        horizon = periods.horizon(case.data.take(self.products), demands)
         part = Part(horizon, horizon.linear, case.options.gap)
         if not added:
             return part

@@ -14,20 +14,15 @@ from formulations.core.data import Array
 from formulations.solvers.isolation import report, stop_requested
 from formulations.solvers.sparse import Listener, Sparse
 from formulations.solving.options import USUAL_GAP
-from formulations.solving.strategies.horizon.negotiation import negotiate
+from formulations.solving.strategies.horizon.beginning import THREADS, begin
 from formulations.solving.strategies.horizon.neighbourhoods import Neighbourhoods
 from formulations.solving.strategies.horizon.part import Part, stacked
-from formulations.solving.strategies.horizon.pricing import Resources, price
 
-# One thread proves while the other improves. On one core they take turns.
-THREADS = 2
 FIRST_SHARE, GRACE_SECONDS = 0.7, 0.2
 # Up to this many products times periods, one thread gives each part to the solver whole, for a proof.
 MOST_LOTS_TO_PROVE = 12_000
 # For this long a proof runs undisturbed, so that a problem which it settles gives the same plan every time.
 UNDISTURBED_SECONDS = 8.0
-# Fitting the lots to the machines takes some of what users' rows limit, such as space, so setups are chosen for less.
-USERS_MARGINS = (0.05, 0.0, 0.15)
 REPORT_SECONDS = 1.0
 
 
@@ -92,29 +87,22 @@ class Schedule:
     def _goes_on(self) -> bool:
         return not self.is_stopped and time.time() < self.deadline
 
-    @np.errstate(all="ignore")
     def _begin(self, position: int, end: float) -> None:
         """A part's share of the time is by its size, among those that have not begun."""
         part, now = self.parts[position], time.time()
         share = max(end - now, 0.0) * min(
             THREADS * part.products / sum(own.products for own in self.parts[position:]), 1
         )
-        resources = Resources(part)
-        prices, point = price(resources, now + 0.35 * share)
-        end = min(now + 2 * share, self.deadline)
-        for margin in USERS_MARGINS if prices[resources.is_users].any() else (0.0,):
-            resources.margin = margin
-            if part.is_closed:
-                return
-            aimed = price(resources, time.time() + 0.15 * share, prices) if resources.margin else (prices, point)
-            negotiate(resources, *aimed, time.time() + 0.25 * share, end)
-            if part.has_plan or time.time() > end:
-                return
+        begin(part, share, self.deadline)
 
     @np.errstate(all="ignore")
     def _prove_all(self) -> None:
         """Without a plan even a large part is worth it, since its relaxation may show that there is none."""
-        waiting = [(part, 0.0) for part in self.starts if self.is_small or not part.has_plan]
+        waiting = [
+            (part, 0.0)
+            for part in self.starts
+            if self.is_small or (not part.has_plan and part.products * part.periods <= 2 * MOST_LOTS_TO_PROVE)
+        ]
         while waiting and self._goes_on():
             part, before = waiting.pop(0)
             seconds = (self.deadline - time.time()) / (1 + sum(bool(had) == bool(before) for _, had in waiting))
