@@ -181,7 +181,7 @@ def test_what_is_not_linear_goes_to_one_program():
 
 
 def test_a_fixed_plan_is_costed():
-    result = formulations.solve(plant({"demand": [10, 20, 30]}), fix={"lot_size": [10, 20, 30]})
+    result = formulations.solve(plant({"demand": [10, 20, 30]}), fix={"lot_size": "10, 20, 30"})
     assert (result.objective, result.values["saving"]) == pytest.approx((300, 120))
 
 
@@ -275,7 +275,7 @@ def test_risk_draws_each_run():
 
 def test_the_report_in_every_form(epq, tmp_path):
     outputs = [tmp_path / f"plan{suffix}" for suffix in (".json", ".csv", ".xlsx", ".html")]
-    done = epq("seasonal-plant", "--gap", "0.1", *(word for path in outputs for word in ("--output", path)))
+    done = epq("seasonal-plant", *(word for path in outputs for word in ("--output", path)))
     assert done.code == 0 and max(map(len, done.out.splitlines())) <= 80
     titles = ("Lots", "Closing stock", "Load against capacity")
     assert all(title in done.out and title in outputs[3].read_text(encoding="utf-8") for title in titles)

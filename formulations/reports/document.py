@@ -93,6 +93,7 @@ class Grid:
     appendix: bool = False
     labels: int = 1
     most_rows: int = 40
+    most_columns: int | None = None
     optional: Sequence[str] = ()
     headings: Mapping[str, Heading] = field(default_factory=dict)
     sheet: Grid | None = None

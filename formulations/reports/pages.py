@@ -58,7 +58,7 @@ def _table(grid: Grid, most: int, is_first: bool) -> dict[str, Any]:
     """A wide table comes in blocks that repeat its labels, so that it prints. A long one follows the pictures."""
     texts = {name: cells for name, cells in grid.texts(most).items() if any(cells)}
     labels, others = list(texts)[: grid.labels], list(texts)[grid.labels :]
-    count = max(1, -(-len(others) // (MOST_COLUMNS - len(labels))))
+    count = max(1, -(-len(others) // ((grid.most_columns or MOST_COLUMNS) - len(labels))))
     width, shown, blocks = -(-len(others) // count), min(grid.most_rows, 100), []
     for block in range(count):
         names = labels + others[block * width : (block + 1) * width]

@@ -137,7 +137,7 @@ class Values:
         """[fix] or [decide] with its units converted. An entry with a fault is dropped."""
         declared = self.model.declared
 
-        def convert(place: str, value: Any, unit: str) -> Any:
+        def convert(place: str, value: Any, unit: Parameter | str) -> Any:
             if isinstance(value, Mapping):
                 parts = {key: convert(place, own, unit) for key, own in value.items() if not isinstance(own, Mapping)}
                 return {key: own for key, own in {**value, **parts}.items() if own is not None}
@@ -149,6 +149,9 @@ class Values:
         kept: dict[str, Any] = {}
         for key, value in entries.items():
             name = match[1] if (match := FOR_ONE_PRODUCT.fullmatch(key)) else key
-            own = convert(f"[{section}] {key}", value, declared[name].unit) if name in declared else value
+            own, known = value, declared.get(name)
+            if known:  # a quantity by period takes a list as text, as such a parameter does
+                expected = Parameter(name, "", "", known.unit, by_period=True) if known.by_period else known.unit
+                own = convert(f"[{section}] {key}", value, expected)
             kept |= {} if own is None else {key: own}
         return kept

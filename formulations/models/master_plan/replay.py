@@ -100,8 +100,9 @@ def describe(p: Data, plan: Columns, names: Sequence[str]) -> Extras:
         for t, period in enumerate(p.period_labels)
     ]
     shares = load.sum(axis=1) / available.sum()
+    costs = np.bincount(machine, sum(simulate(p, plan).amounts.values()))
     totals = [
-        {"name": name, "products": int(np.sum(machine == i)), "utilisation": shares[i], "overtime": overtime[i].sum()}
+        {"name": name, "utilisation": shares[i], "overtime": overtime[i].sum(), "objective": costs[i]}
         for i, name in enumerate(machine_names)
     ]
     values = {"utilisation": float(shares.mean()), "overtime": float(overtime.sum())}

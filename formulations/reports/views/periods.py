@@ -19,7 +19,7 @@ TITLES = {"lot_size": "Lots", "closing_stock": "Closing stock", "backlog": "Back
 LOADS = {"load": "Runs and setups", "available_time": "Available", "overtime": "Overtime"}
 # The terminal shows about this many cells of a grid, and this many rows in any case.
 PRINTED_CELLS, FEWEST_ROWS = 500, 9
-DRAWN_MACHINES, DRAWN_PRODUCTS = 24, 6
+PERIODS_ACROSS, DRAWN_MACHINES, DRAWN_PRODUCTS = 13, 24, 6
 
 
 def _grid(result: Result, title: str, labels: Mapping[str, Sequence[str]], values: Array, note: str) -> Grid:
@@ -33,6 +33,7 @@ def _grid(result: Result, title: str, labels: Mapping[str, Sequence[str]], value
         dict.fromkeys(periods, ".3g" if places is None else f".{places}f"),
         note,
         labels=len(labels),
+        most_columns=len(labels) + PERIODS_ACROSS,
         most_rows=max(PRINTED_CELLS // len(periods), FEWEST_ROWS),
         headings={name: Heading(name.capitalize()) for name in labels},
     )

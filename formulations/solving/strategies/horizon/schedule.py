@@ -23,6 +23,8 @@ FIRST_SHARE, GRACE_SECONDS = 0.7, 0.2
 MOST_LOTS_TO_PROVE = 12_000
 # For this long a proof runs undisturbed, so that a problem which it settles gives the same plan every time.
 UNDISTURBED_SECONDS = 8.0
+# Many small problems are proven before the other thread would have found anything.
+HEAD_START = 0.5
 REPORT_SECONDS = 1.0
 
 
@@ -66,7 +68,7 @@ class Schedule:
                 self.starts[part] = (
                     (part.point, min(part.allowed, USUAL_GAP * abs(part.merit)) / 10) if part.has_plan else (None, 0.0)
                 )
-        self._await([pool.submit(self._prove_all), pool.submit(self._improve)])
+        self._await([pool.submit(self._prove_all), pool.submit(self._improve, HEAD_START * self.is_small)])
         return [Standing.of(part) for part in self.parts]
 
     def _await(self, tasks: Sequence[Future[None]]) -> None:
@@ -142,12 +144,16 @@ class Schedule:
         part.is_solved = outcome.termination == "converged"
 
     @np.errstate(all="ignore")
-    def _improve(self) -> None:
+    def _improve(self, pause: float = 0.0) -> None:
         """Each step goes to the part with the most gap for the time that it has had. One without a plan is first."""
+        start = time.time() + pause
         while self._goes_on():
             waiting = [part for part in self.parts if not part.is_closed and part not in self.busy]
             if not waiting:
                 return
+            if time.time() < start:
+                time.sleep(0.02)
+                continue
             part = min(
                 waiting, key=lambda own: (own.has_plan, (self.spent[own] + 0.1) / min(own.merit - own.bound, 1e300))
             )
