@@ -7,7 +7,14 @@ from types import SimpleNamespace  # noqa: E402
 
 import pytest  # noqa: E402
 
+from formulations import models  # noqa: E402
 from formulations.cli import run  # noqa: E402
+
+
+@pytest.fixture(autouse=True)
+def registry(monkeypatch):
+    """A model that one test registers is unknown to the next."""
+    monkeypatch.setattr(models, "_REGISTRY", dict(models._REGISTRY))
 
 
 @pytest.fixture

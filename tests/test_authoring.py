@@ -10,18 +10,12 @@ from pytest import approx
 
 import formulations
 import formulations.solvers
-from formulations import models
 from formulations.modelling import Formulation, Model, Parameter, Plan, decision, expressions, register
 
 RELEASED = runpy.run_path(str(ROOT / "tests" / "release_0_1" / "own_model.py"))
 WARM_UP = {"demand_rate": 5000, "setup_cost": 100, "holding_cost": 2, "unit_cost": 8, "warm_up_scrap": 25}
 PARAMETERS = tuple(Parameter(name, "", name, "") for name in ("demand_rate", "setup_cost", "holding_cost"))
 OWN = {"model": "own", "parameters": {"demand_rate": 1200, "setup_cost": 90, "holding_cost": 3}}
-
-
-@pytest.fixture(autouse=True)
-def registry(monkeypatch):
-    monkeypatch.setattr(models, "_REGISTRY", dict(models._REGISTRY))
 
 
 def optimum(model):
