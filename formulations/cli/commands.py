@@ -41,7 +41,7 @@ def epq() -> None:
     example's name. With no command, FILE is solved.
 
     Exit codes: 0 a checked plan; 2 bad input; 3 infeasible or unbounded; 4 the solver failed or a check
-    disagrees.
+    disagrees; 130 interrupted.
     """
 
 

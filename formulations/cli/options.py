@@ -60,7 +60,11 @@ solving = _together(
         metavar="NAME",
         help="auto (the default), ipopt, bonmin, scip, highs, closed-form, or any that Pyomo knows.",
     ),
-    click.option("--strategy", metavar="NAME", help="auto (the default), or one such as decomposition."),
+    click.option(
+        "--strategy",
+        metavar="NAME",
+        help="auto (the default), one-program, decomposition, search, fix-and-optimise or closed-form.",
+    ),
     click.option("--gap", type=float, metavar="SHARE", help="How near a bound counts as optimal; 1e-6 by default."),
     click.option(
         "--time-limit",
@@ -88,7 +92,7 @@ reporting = _together(
         "--output", "outputs", multiple=True, type=Path, metavar="FILE", help="Also write .json, .csv, .xlsx or .html."
     ),
 )
-table = click.option("--table", metavar="NAME", help="The table that CSV holds, such as work_list; else the products.")
+table = click.option("--table", metavar="NAME", help="Another table for CSV to hold, such as work_list or schedule.")
 
 
 def assignments(
