@@ -155,7 +155,8 @@ class Schedule:
                 time.sleep(0.02)
                 continue
             part = min(
-                waiting, key=lambda own: (own.has_plan, (self.spent[own] + 0.1) / min(own.merit - own.bound, 1e300))
+                waiting,
+                key=lambda own: (own.has_plan, (self.spent[own] + 0.1) / np.clip(own.merit - own.bound, 1e-300, 1e300)),
             )
             started = time.time()
             self.busy.add(part)
