@@ -95,7 +95,8 @@ class Schedule:
         share = max(end - now, 0.0) * min(
             THREADS * part.products / sum(own.products for own in self.parts[position:]), 1
         )
-        begin(part, share, self.deadline)
+        # Where no plan comes, a solver needs time left to show that there is none.
+        begin(part, share, min(self.deadline, now + max(share / 2, 3.0)) if self.is_small else self.deadline)
 
     @np.errstate(all="ignore")
     def _prove_all(self) -> None:
