@@ -1,3 +1,3 @@
 """What every other layer shares: declarations, problems, results and stock dynamics."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
