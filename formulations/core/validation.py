@@ -198,5 +198,7 @@ def _out_of_range(parameter: Parameter, value: Any) -> str:
         return f"must be finite, not {value:g}"
     cause = f"must be {parameter.allowed.text}, not {value:g}"
     if parameter.allowed.high == 1 and 1 <= value <= 100:
-        return f"{cause}; for {value:g} percent write {value:g}% or {value / 100:g}"
+        if value in (1, 100) and not parameter.allowed.includes_high:
+            return f"{cause}; it must stay below 100%"
+        return f"{cause}, which is {100 * value:g}%; for {value:g} percent write {value:g}% or {value / 100:g}"
     return cause

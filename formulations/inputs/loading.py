@@ -23,6 +23,7 @@ from formulations.inputs.steps import (
     forecasts,
     indirect,
     misspellings,
+    mixtures,
     names,
     rows,
     series,
@@ -113,9 +114,12 @@ def _read_products(table: Table, forecast: Sheet | None, ignored: list[str], con
     rows.skip_notes(table, context)
     columns.find_decimal_mark(table, context)
     totals.skip_totals(table, context)
+    claims.count_price_units(table)
     forecasts.fold_periods(table, context)
     names.read_names(table, context)
     captions.apply_captions(table, context)
+    mixtures.refuse_other_figures(table, context)
+    mixtures.refuse_packs_with_units(table, context)
     if forecast:
         forecasts.read_forecast(forecast, table, context)
     series.read_period_columns(table, context)

@@ -15,7 +15,9 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.core.distributions import CALL, Distribution, parse_distribution
 from formulations.core.parameters import Parameter
+from formulations.inputs.prices import scaled_breaks
 from formulations.inputs.units import Converter, Unit, parse_unit
+from formulations.inputs.vocabulary import PRICE
 
 LISTED_CELLS = 10
 SPACES = " \u00a0\u202f\u2009'’"
@@ -190,6 +192,9 @@ class CellReader:
         parameter = self.declared if isinstance(self.declared, Parameter) else None
         self.expected = self.declared.unit if isinstance(self.declared, Parameter) else self.declared
         self._is_text, self._by_period = bool(parameter and parameter.parse), bool(parameter and parameter.by_period)
+        self._is_price_list = bool(parameter and parameter.replaces)
+        if self._is_price_list:
+            self.expected = PRICE
         self.factors: dict[str, float] = {}
         self._labels: set[Any] = set()
 
@@ -216,7 +221,8 @@ class CellReader:
         if self._is_text:
             if isinstance(cell, list | tuple | dict):
                 raise ValueError("must be text in quotes")
-            return as_text(cell) or math.nan
+            text = as_text(cell)
+            return (scaled_breaks(text, self.factor()) if self._is_price_list else text) or math.nan
         if not self._by_period:
             is_fixed = isinstance(self.declared, Parameter) and not self.declared.random
             return self._number(cell) if is_fixed else self._one(cell)

@@ -21,6 +21,7 @@ from formulations.inputs.vocabulary import (
     INDIRECT,
     NEEDS_A_PERCENT,
     NEEDS_A_UNIT,
+    PRICE,
 )
 
 # How sure a header's meaning is. The surest column for a parameter gives it.
@@ -28,7 +29,7 @@ MAPPED, CERTAIN, USUAL, LAST_RESORT = -1, 0, 1, 2
 BRACKETS = re.compile(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
 WORD = re.compile(r"[^\W_]+")
 PER = re.compile(r"/|_?per[\W_]")
-PER_LOT = re.compile(r"\b(setup|changeover|run|lot|batch|order|cycle)\b", re.IGNORECASE)
+PER_LOT = re.compile(rf"\b(setup|changeover|run|lot|batch|order|cycle|{vocabulary.ORDERS})\b", re.IGNORECASE)
 ADJECTIVE = re.compile(rf"\b({'|'.join(ADJECTIVES)})\b", re.IGNORECASE)
 FILLER = re.compile(rf"\b({FILLERS})\b(?<!% of)\.?", re.IGNORECASE)
 # The time that a figure was taken over. Beside `monthly` or `per week` it is not the figure's unit.
@@ -114,6 +115,9 @@ class Phrases:
 
     def unit_fault(self, meaning: Meaning) -> str:
         is_field = meaning.known and meaning.name in self.fields and not meaning.period
+        if is_field and self.fields[meaning.name].replaces:
+            unit = parse_unit(meaning.unit)
+            return "a multiple may be that of the quantities or the prices" * (unit.scale > 1) or unit.fault(PRICE)
         return parse_unit(meaning.unit).fault(self.fields[meaning.name].unit) if is_field else ""
 
     def within(self, title: str) -> Iterator[Match]:
@@ -233,6 +237,9 @@ class Phrases:
         natural = self.read(title, bracketed, cell_unit)
         if natural and natural.name in family and not self.unit_fault(natural):
             return natural
+        if self.fields[name].replaces:
+            inside = unit_words(f"({bracketed})") if parse_unit(bracketed).unknown else [bracketed]
+            return replace(found, unit=_joined(*unit_words(title), *inside))
         if self.fields[name].parse:
             return found
         text, bracketed = _plainly(title, bracketed)

@@ -12,7 +12,7 @@ from typing import Any
 
 from formulations.core.errors import suggest
 from formulations.core.parameters import unit_powers
-from formulations.inputs.vocabulary import ADJECTIVES, COUNTED, CURRENCIES, ITEMS, PERCENTS, SCALES, TIMES
+from formulations.inputs.vocabulary import ADJECTIVES, COUNTED, CURRENCIES, ITEMS, ORDERS, PERCENTS, SCALES, TIMES
 
 ROUND_THE_CLOCK = {"hours_per_shift": 8.0, "hours_per_day": 24.0, "days_per_week": 7.0, "days_per_year": 365.0}
 CALENDAR_LIMITS = {**ROUND_THE_CLOCK, "hours_per_shift": 24.0, "days_per_year": 366.0, "weeks_per_year": 53.0}
@@ -33,6 +33,8 @@ REWORDINGS = [
         (r"\bper ?cent\b", "%"),
         (r"\b[pu]ph\b", "unit/hour"),
         (r"\bcalendar days?\b", "calendarday"),
+        (r"\b(?:business|work|bus\.?) (?=days?\b|hours?\b)", "working "),
+        (rf"(\bper |/ ?)(?:{ORDERS})\b", "/order"),
         (r"\bunit\(s\)", "unit"),
         (r"\bof (the )?((unit|item|standard|stock|inventory) )?(cost|value|price|output|production)\b", ""),
         (r"1([,.' ]?000){2}\b", " million "),

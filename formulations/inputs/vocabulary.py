@@ -61,7 +61,7 @@ USUAL_HEADERS = _listed(
     production_rate="""prod, production capacity, production speed, line speed, line rate, machine speed, run speed,
         capacity, output, rate, speed, leistung, produktionsrate""",
     setup_cost="""cost per setup, cost per order, cost per changeover, cost per run, cost per batch, fixed order cost,
-        reorder cost,
+        reorder cost, cost per po, po cost, cost per purchase order, purchase order cost,
         co cost, losfx, lot size independent costs, rüstkosten, bestellkosten, losfixe kosten""",
     setup_time="""co time, setup duration, changeover duration, make ready time, hours per setup (h),
         minutes per setup (min), time start (min), time before prod (min), rüstzeit""",
@@ -119,7 +119,8 @@ USUAL_HEADERS = _listed(
     availability="availability, uptime",
     performance="performance, efficiency, time efficiency (%), line efficiency, machine efficiency",
     cleanup_time="cleanup time, cleanup, cleaning time, teardown time, time stop (min), time after prod (min)",
-    price_unit="price unit, peinh, preiseinheit, per, price per, cost per",
+    price_unit="""price unit, peinh, preiseinheit, per, price per, cost per, price uom, cost uom, pricing unit,
+        pricing uom, price basis, cost basis, price unit of measure, price qty, price quantity""",
 )
 # These may mean something else, so they count only if nothing else gives the parameter, and with a warning.
 LAST_RESORTS = _listed(
@@ -173,7 +174,8 @@ INDIRECT = {
 # Those that only adjust another column, and the columns that they can adjust.
 ADJUSTS = {
     **dict.fromkeys(("oee", "availability", "performance"), ("production_rate", "piece_time")),
-    **{"pieces_per_cycle": ("piece_time",), "price_unit": ("unit_cost",), "cleanup_time": ("setup_time",)},
+    **{"pieces_per_cycle": ("piece_time",), "cleanup_time": ("setup_time",)},
+    "price_unit": ("unit_cost", "price_breaks"),
 }
 # What a header means when its unit fits only that: `Holding cost (%)`, `Run rate (s/pc)`, `Setup ($)`.
 BY_UNIT = {
@@ -233,6 +235,9 @@ ITEMS = _spellings(
     tonne="t ton", lb="pound", litre="l liter", metre="meter", box="boxe", case="", pallet="", bottle="", roll="",
     bag="", carton="ctn", drum="",
 )  # fmt: skip
+# These hold a number of pieces that the word does not tell.
+PACKS = ("box", "case", "pallet", "carton", "bag", "drum", "roll")
+PRICE = "money/unit"
 CURRENCIES = {
     **dict(zip("$€£¥₹₩₽₺", "$€£¥₹₩₽₺", strict=True)),
     **{"usd": "$", "dollar": "$", "dollars": "$", "eur": "€", "euro": "€", "euros": "€", "gbp": "£"},
@@ -250,6 +255,7 @@ SCALES = {
 PERCENTS = {"%": 1.0, "percent": 1.0, "percentage": 1.0, "pct": 1.0, "perc": 1.0, "prozent": 1.0, "‰": 0.1, "ppm": 1e-4}
 # What an amount may be counted per, with no effect on it.
 COUNTED = {"setup", "changeover", "run", "lot", "batch", "order", "cycle", "period", "fraction", "share", "1"}
+ORDERS = r"p\.?o|wo|(?:purchase|work|production) order|purchase|replenishment|delivery|shipment"
 MONTHS = (
     *("jan january januar", "feb february februar", "mar march mär mrz märz", "apr april", "may mai", "jun june juni"),
     *("jul july juli", "aug august", "sep sept september", "oct october okt oktober", "nov november"),
@@ -267,6 +273,8 @@ TOTAL_WORDS = (
     *("total", "totals", "subtotal", "subtotals", "totale", "totaal", "sum", "summe", "zwischensumme", "suma", "somme"),
     *("gesamt", "gesamtsumme", "gesamtergebnis", "ergebnis", "result", "average", "mean"),
 )
+# In a planning grid, rows of these stand beside a product's forecast.
+OTHER_FIGURES = r"\b(stock|inventory|on.hand|receipts?|supply|production|balance|planned orders?|cover(age)?|bestand)\b"
 ALL_PRODUCTS = r"all( products| items| parts| skus| materials)?"
 STATISTICS = r"(min|max|count|median)(imum)?:?"
 NOTES = r"[*#(]|(notes?|source|remarks?|comments?|legend|printed|generated|exported|prepared|page|end of)\b|.*:$"

@@ -8,12 +8,26 @@ from dataclasses import replace
 from formulations.core.parameters import unit_powers
 from formulations.inputs.context import Context, listed
 from formulations.inputs.numbers import unit_of
+from formulations.inputs.periods import MONTH_NUMBERS
 from formulations.inputs.tables import Column, Role, Table
 from formulations.inputs.units import parse_unit, unit_words
 from formulations.inputs.vocabulary import ADJECTIVES, KINDS
 
 STATED_VALUE = re.compile(r"(\D+?)[\s:=]+([$€£]?\d.*)")
 CLAUSES = re.compile(r"[;,.](?:\s|$)(?<!p\.a\.)(?<!p\.a\. )|\s[-–|]\s")
+MONTH = rf"(?:{'|'.join(MONTH_NUMBERS)})\b"
+DATE = rf"(?:\d{{1,4}}[-./]\d\d?(?:[-./]\d{{1,4}})?\.?|(?:\d\d?\.? ?)?{MONTH}(?: \d\d?\b,?)?(?:[- ]\d{{2,4}})?)"
+# A stretch of time. One day alone is when the report was printed.
+STRETCH = re.compile(
+    rf"\b{DATE}(?: ?(?:–|to|through|until|bis|\.\.) ?| - |-(?=[a-z]|\d+[./])){DATE}"
+    r"|\b(?:q[1-4]|[1-4]q|h[12]|(?:quarter|qtr|weeks?|wk|cw|kw|w) ?\d\d?(?: ?- ?\d\d?)?)\b(?:[ /]\d{4})?"
+    r"|\b(?:first|second|third|fourth|1st|2nd|3rd|4th|last|this|next|prior) (?:quarter|half|month|week)\b"
+    r"|\b(?:[ymq]td|(?:year|quarter|month)[- ]to[- ]date|(?:quarter|month|week) end(?:ing|ed))\b"
+    rf"|(?<!\d )(?<!\d-)\b{MONTH}(?![ -]\d\d?\b,? \d)(?:[- ]\d{{2,4}})?"
+    r"|(?<![-./\d])(?:(?:19|20)\d\d[-/]\d\d|\d\d[./](?:19|20)\d\d)(?![-./\d])",
+    re.IGNORECASE,
+)
+YEAR = re.compile(r"(?<![-./\w])(?:fy ?\d{2,4}|(?:19|20)\d\d)(?![-./]?\w)", re.IGNORECASE)
 
 
 def _subjects(clause: str, columns: list[Column], context: Context) -> list[Column]:
@@ -73,6 +87,19 @@ def _tell_stated_value(place: str, caption: str, table: Table, context: Context)
         context.notes.append(f"{place}: {context.hints[meaning.name]}.")
 
 
+def _tell_stretch(place: str, caption: str, table: Table, context: Context) -> None:
+    """`Usage for Q1 2026` above a demand with no period may be that demand's period, or only the report's."""
+    time_unit = context.converter.time_unit
+    found = STRETCH.search(caption) or (YEAR.search(caption) if time_unit not in (None, "year") else None)
+    for column in table.giving(context.headers.demand)[:1]:
+        if found and _lacks(column, "/year", context):
+            context.notes.append(
+                f"{place}: {caption[:120]!r} names the period {found[0]}, which is not applied: {column.header} is "
+                f"read as per {time_unit or 'unit of time'}. If it is that period's total, state the period's length, "
+                f'as in --column "{column.meaning.name}={column.header} (per 3 months)".'
+            )
+
+
 def apply_captions(table: Table, context: Context) -> None:
     """A word is applied where its subject is plain. Any other that could matter is reported."""
     columns = [column for column in table.having(Role.READ) if column.meaning.known]
@@ -96,6 +123,7 @@ def apply_captions(table: Table, context: Context) -> None:
                 changed = [own.header for own in subjects if _lacks(own, word, context) and _apply(word, own, context)]
                 applied += changed
                 ignored += [word] * bool(lacking and not changed)
+        _tell_stretch(place, caption[:200], table, context)
         if applied:
             context.notes.append(
                 f"{place}: {caption[:120]!r} is applied to {listed(list(dict.fromkeys(applied)))} only."

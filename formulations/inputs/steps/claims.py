@@ -11,11 +11,13 @@ from typing import Any
 from formulations.core.parameters import Parameter, unit_powers
 from formulations.inputs.context import Context, listed
 from formulations.inputs.headers import NAME, Headers
-from formulations.inputs.numbers import as_text, filled, is_empty, is_number, unit_of
+from formulations.inputs.numbers import Unreadable, as_text, filled, is_empty, is_number, unit_of
 from formulations.inputs.phrases import CERTAIN, LAST_RESORT, MAPPED, USUAL, rivals, squashed
+from formulations.inputs.prices import units_priced
+from formulations.inputs.steps.mixtures import weigh_other_periods
 from formulations.inputs.tables import Column, Role, Table
 from formulations.inputs.units import parse_unit
-from formulations.inputs.vocabulary import ADJUSTS, COMPANIONS, INDIRECT, UNIT_HEADERS
+from formulations.inputs.vocabulary import ADJUSTS, COMPANIONS, INDIRECT, PACKS, UNIT_HEADERS
 
 VAGUE_UNITS = ("period", "frequency", "time unit")
 UNIT_COLUMN = re.compile(rf"(.*?)[\W_]*\b({'|'.join(UNIT_HEADERS)})\W*", re.IGNORECASE)
@@ -66,6 +68,26 @@ def _join_unit_columns(table: Table, context: Context) -> None:
             context.converter.demand_header_has_unit |= field.name == context.headers.demand
 
 
+def _is_pack(cell: Any) -> bool:
+    return any(name in PACKS for _, name, _ in parse_unit(as_text(cell)).words)
+
+
+def count_price_units(table: Table) -> None:
+    """Words such as `per 100` become numbers. `case` is 1 only where the row is counted in cases anyway."""
+    counted = [own for own in table.having(Role.SPARE) if UNIT_COLUMN.fullmatch(own.header)]
+
+    def count(at: int, cell: Any) -> Any:
+        if not isinstance(cell, str) or not cell or is_number(cell):
+            return cell
+        if any(squashed(own.cells[at]) == squashed(cell) for own in counted):
+            return "1"
+        units = units_priced(cell)
+        return f"{units:.0f}" if units else Unreadable(f"is {cell!r}; write the number of units that the price is for")
+
+    for column in table.giving("price_unit"):
+        column.cells = tuple(count(at, cell) for at, cell in enumerate(column.cells))
+
+
 def _give_meanings(table: Table, context: Context) -> None:
     headers = context.headers
     for column in table.having(Role.SPARE):
@@ -76,6 +98,8 @@ def _give_meanings(table: Table, context: Context) -> None:
         field = headers.fields.get(meaning.name) if meaning.known else None
         if field and meaning.rank > CERTAIN and not meaning.period:
             has_no_numbers = not field.parse and not any(map(is_number, sample))
+            if meaning.name == "price_unit":
+                has_no_numbers &= not any(units_priced(as_text(cell)) or _is_pack(cell) for cell in sample)
             if has_no_numbers or (table.is_typed and re.fullmatch("[a-z0-9_]+", column.header)):
                 release(column, context)
         if column.meaning.name != NAME and (column.meaning.known or column.meaning.name in headers.used):
@@ -95,8 +119,11 @@ def choose_periods(table: Table, context: Context) -> None:
         series = [column for column in table.giving(name) if column.meaning.period]
         others = [column for column in table.giving(name) if not column.meaning.period]
         is_certain = any(own.meaning.rank <= CERTAIN and not context.headers.unit_fault(own.meaning) for own in others)
+        is_steady = not context.headers.fields[name].by_period
+        unlike = [(column, period.kind) for column, period in columns if period.kind != kind]
+        if series and unlike and not (is_certain and is_steady):
+            weigh_other_periods(series, unlike, table, context)
         if series and others:
-            is_steady = not context.headers.fields[name].by_period
             for column in series if is_certain and is_steady else others:
                 release(column, context, f"another column gives {name}")
             if is_certain and is_steady:

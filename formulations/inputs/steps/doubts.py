@@ -9,10 +9,11 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.errors import near_miss
+from formulations.core.parameters import Parameter
 from formulations.inputs.context import Context, listed
 from formulations.inputs.headers import own_name
 from formulations.inputs.numbers import as_text, filled, is_number, unit_of
-from formulations.inputs.phrases import LAST_RESORT, MAPPED, rivals, spaced, split_brackets, squashed
+from formulations.inputs.phrases import LAST_RESORT, MAPPED, Phrases, rivals, spaced, split_brackets, squashed
 from formulations.inputs.steps.claims import UNIT_COLUMN
 from formulations.inputs.tables import Column, Role, Table
 from formulations.inputs.units import parse_unit, unit_words
@@ -141,6 +142,33 @@ def _other_counts(context: Context) -> None:
             context.notes.append(f"{place}: counts by the {word}, so lot_multiple and costs per unit count so too.")
 
 
+def _business_days(table: Table, context: Context) -> None:
+    if context.converter.calendar.keys().isdisjoint(("days_per_week", "days_per_year")):
+        for column in table.having(Role.READ):
+            if re.search(r"(?i)\b(business|bus\.?|work(ing)?) ?day", column.meaning.unit):
+                context.notes.append(
+                    f"{table.title(column)} counts working days, and all seven days of the week are taken as such. "
+                    "For five, give --calendar days_per_week=5."
+                )
+
+
+def _unread_safety_stock(table: Table, context: Context) -> None:
+    """Where a model works the safety stock out, or has none, the table's figure is not in the plan."""
+    if "safety_stock" in context.headers.model.parameters:
+        return
+    phrases = Phrases({"safety_stock": Parameter("safety_stock", "", "", "units")})
+    for column in table.having(Role.SPARE, Role.UNUSED) if not table.is_typed else ():
+        if next(phrases.within(column.header), None):
+            cure = "Add it to them yourself"
+            if "service_level" in context.headers.model.parameters:
+                cure += ", or give demand_sd and service_level to have one worked out"
+            if context.has(table, "service_level", "fill_rate"):
+                cure = "The plan has a safety stock of its own, for the service that is asked for"
+            context.notes.append(
+                f"{table.title(column)} is not read, so the reorder point, the stock and its cost exclude it. {cure}."
+            )
+
+
 def _mixed_currencies(table: Table, context: Context) -> None:
     for column in table.having(Role.UNUSED):
         if squashed(column.header) in ("currency", "crcy", "curr", "waers", "währung"):
@@ -187,6 +215,8 @@ def raise_doubts(table: Table, spread: Mapping[str, Array], context: Context) ->
     _unread_units(table, context)
     _unclear_words(table, context)
     _other_counts(context)
+    _business_days(table, context)
+    _unread_safety_stock(table, context)
     _mixed_currencies(table, context)
     _unread_columns(table, context)
     rates = context.given.get("carrying_rate")

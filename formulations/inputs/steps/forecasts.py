@@ -15,6 +15,7 @@ from formulations.inputs.steps.captions import apply_captions
 from formulations.inputs.steps.claims import choose_periods, release
 from formulations.inputs.steps.columns import find_decimal_mark
 from formulations.inputs.steps.layout import find_table
+from formulations.inputs.steps.mixtures import refuse_other_figures
 from formulations.inputs.steps.names import name_columns, read_names, refuse_duplicates
 from formulations.inputs.steps.rows import skip_notes, tell_skipped
 from formulations.inputs.steps.series import Series, lay_series, read_amounts, side_by_side
@@ -155,6 +156,7 @@ def read_forecast(sheet: Sheet, products: Table, context: Context) -> None:
             raise InputError(f"{sheet.source}: no column names the product")
         own.names = [context.names[0]] * table.count
     apply_captions(table, own)
+    refuse_other_figures(table, own)
     tell_skipped(table, own)
     if not when:
         refuse_duplicates(table, own)

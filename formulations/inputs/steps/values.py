@@ -52,7 +52,11 @@ class Values:
         if name in self.model.parameters or (name in self.headers.used and name not in self.model.quantities):
             return True
         fault = f"{section} unknown parameter {name!r}{suggest(name, self.model.parameters)}"
-        if name in self.model.quantities:
+        option = next((own for own in self.model.options if name in (result.name for result in own.quantities)), None)
+        if option:
+            inputs = ", ".join(own.name for own in option.parameters)
+            self.context.faults.append(f"{section} {name} is a result, not a parameter; it follows from {inputs}")
+        elif name in self.model.quantities:
             self.context.faults.append(f"{section} {name} is a decision, not a parameter; hold it with [fix] or --fix")
         elif near_miss(name, self.model.parameters, MISSPELT) or not isinstance(value, int | float | str):
             self.context.faults.append(fault)
