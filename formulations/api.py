@@ -20,7 +20,7 @@ from formulations.core.errors import suggest
 from formulations.core.problem import Problem
 from formulations.core.report import Presenter, Report
 from formulations.core.result import Result
-from formulations.inputs.extensions import read_extensions
+from formulations.inputs.extensions import WithOwnNames, attributes_read, read_extensions
 from formulations.inputs.loading import load_problem
 from formulations.programs.recipes import Extension
 from formulations.reports import files, pages, terminal, views
@@ -54,8 +54,7 @@ def load(problem: Any, **changes: Any) -> Problem:
     Raises InputError with all the faults found.
     """
     _refuse_unknown(changes, LOAD_KEYWORDS)
-    changes = {name: value for name, value in changes.items() if value is not None}
-    return problem if isinstance(problem, Problem) and not changes else load_problem(problem, changes)
+    return load_problem(problem, changes)
 
 
 def _prepare(problem: Any, keywords: dict[str, Any], known: Sequence[str] = SOLVE_KEYWORDS) -> tuple[Problem, Options]:
@@ -63,7 +62,10 @@ def _prepare(problem: Any, keywords: dict[str, Any], known: Sequence[str] = SOLV
     options = {name: keywords.pop(name) for name in known if keywords.get(name) is not None}
     # An extension's file may hold the model that the problem names, so it is read first.
     options["extend"], paths = read_extensions(options.get("extend"))
-    loaded = load(problem, **{name: value for name, value in keywords.items() if name not in known})
+    read = attributes_read(options["extend"])
+    loaded = load_problem(problem, {name: value for name, value in keywords.items() if name not in known}, read)
+    if own := sorted(loaded.kept & read):
+        options["extend"] = tuple(WithOwnNames(extension, own) for extension in options["extend"])
     return loaded.with_sources(paths), Options(**options)
 
 

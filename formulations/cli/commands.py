@@ -48,7 +48,8 @@ def epq() -> None:
 def _work(function: Callable[..., Any], given: dict[str, Any]) -> Any:
     """Load the problem, refuse bad outputs before any time is spent, and call the Python function."""
     from formulations.api import LOAD_KEYWORDS
-    from formulations.inputs.extensions import read_extensions
+    from formulations.inputs.extensions import attributes_read, read_extensions
+    from formulations.inputs.loading import load_problem
 
     file, form, outputs, address = (given.pop(name, None) for name in ("file", "form", "outputs", "scheduler"))
     table = given.pop("table", None)
@@ -58,7 +59,7 @@ def _work(function: Callable[..., Any], given: dict[str, Any]) -> Any:
     with standard_output_kept_clean(), ExitStack() as stack:
         extensions, files = read_extensions(keywords.pop("extend", None))
         changes = {name: keywords.pop(name) for name in LOAD_KEYWORDS if name in keywords}
-        problem = formulations.load(file, **changes).with_sources(files)
+        problem = load_problem(file, changes, attributes_read(extensions)).with_sources(files)
         for path in outputs:
             check_target(path, problem.sources)
         if address:

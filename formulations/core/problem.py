@@ -30,7 +30,8 @@ class Problem:
     `shared` are the user's own plant-wide names. `unused` maps the headers that nothing reads to their
     columns, and `unclaimed` holds faults that stand unless an extension may read those names. `settings`
     are the problem file's other entries, with units converted. `periods` label the columns of values by
-    period, and `descriptions` are the table's own words for its products, if it has any.
+    period, and `descriptions` are the table's own words for its products, if it has any. `taken` are the
+    model's names that the user may have meant as their own, and `kept` those that are, with an underscore added.
     """
 
     model: Model
@@ -47,6 +48,8 @@ class Problem:
     unclaimed: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     descriptions: Sequence[str] = ()
+    taken: frozenset[str] = frozenset()
+    kept: frozenset[str] = frozenset()
 
     @property
     def periods(self) -> Sequence[str | int]:

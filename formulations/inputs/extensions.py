@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import ast
 import contextlib
+import dis
+import inspect
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module, invalidate_caches
 from importlib.util import find_spec
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -46,6 +49,74 @@ class _WithSiblings:
             finally:
                 for name in lent:
                     del sys.modules[name]
+
+
+@dataclass(eq=False)
+class WithOwnNames:
+    """An extension that finds the user's columns under their `names`, although the model has taken those."""
+
+    function: Callable[[Any], Any]
+    names: Collection[str]
+
+    def __post_init__(self) -> None:
+        self.__wrapped__ = self.function
+
+    def _swap(self, block: Any) -> None:
+        for name in self.names:
+            pair = {f"{name}_": block.component(name), name: block.component(f"{name}_")}
+            found = {new: component for new, component in pair.items() if component is not None}
+            for component in found.values():
+                block.del_component(component)
+            for new, component in found.items():
+                block.add_component(new, component)
+
+    def __call__(self, block: Any) -> Any:
+        self._swap(block)
+        try:
+            return self.function(block)
+        finally:
+            self._swap(block)
+
+
+def attributes_read(extensions: Iterable[Callable[[Any], Any]]) -> set[str]:
+    """The attributes that extensions read, in their own code or in the functions beside them that they call."""
+    found: set[str] = set()
+    seen: set[int] = set()
+
+    def scan(code: CodeType, scope: dict[str, Any]) -> None:
+        found.update(step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_ATTR", "LOAD_METHOD"))
+        if not {"getattr", "component", "find_component"}.isdisjoint(code.co_names):
+            found.update(own for own in code.co_consts if isinstance(own, str))
+        for inner in (own for own in code.co_consts if isinstance(own, CodeType)):
+            scan(inner, scope)
+        folder = Path(code.co_filename).parent
+        for named in map(scope.get, code.co_names):
+            is_module = isinstance(named, ModuleType)
+            for called in map(vars(named).get, code.co_names) if is_module else [named]:
+                if inspect.isfunction(called) and Path(called.__code__.co_filename).parent == folder:
+                    visit(called)
+
+    def visit(function: Any) -> None:
+        function = inspect.unwrap(function)
+        if id(function) in seen:
+            return
+        seen.add(id(function))
+        if isinstance(function, partial):
+            visit(function.func)
+        elif inspect.ismethod(function):
+            visit(function.__func__)
+        elif inspect.isfunction(function):
+            scan(function.__code__, function.__globals__)
+            for cell in function.__closure__ or ():
+                with contextlib.suppress(ValueError):  # the cell is empty
+                    if inspect.isfunction(cell.cell_contents):
+                        visit(cell.cell_contents)
+        elif inspect.isfunction(type(function).__call__):
+            visit(type(function).__call__)
+
+    for extension in extensions:
+        visit(extension)
+    return found
 
 
 def _is_sibling(name: str, folder: Path) -> bool:

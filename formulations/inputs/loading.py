@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -32,7 +32,7 @@ from formulations.inputs.steps import (
 from formulations.inputs.steps.changeovers import read_changeovers
 from formulations.inputs.steps.dates import read_dates
 from formulations.inputs.steps.doubts import raise_doubts, with_hints
-from formulations.inputs.steps.own_names import keep_own_names, words_in
+from formulations.inputs.steps.own_names import keep_own_names, names_taken, words_in
 from formulations.inputs.steps.values import Values
 from formulations.inputs.tables import Role, Sheet, Table
 from formulations.inputs.units import Converter, read_calendar
@@ -158,7 +158,8 @@ def _assemble(table: Table, document: Mapping[str, Any], source: Source, context
     additions = {section: values.converted(section, document[section]) for section in ("fix", "decide")}
     order = document.get("sequence") and [name for name in document["sequence"] if name not in context.left_out]
     sequence = read_sequence(model, context.names, order, faults)
-    dates = read_dates(document, converter, faults)
+    dates = read_dates(document, converter, source.places, faults)
+    series.doubt_available_time(dates["working_time"], context)
     converter.conclude(faults, context.notes)
     raise_doubts(table, values.spread, context)
     source.tell_unread_sheets()
@@ -198,10 +199,10 @@ def _assemble(table: Table, document: Mapping[str, Any], source: Source, context
     )  # fmt: skip
 
 
-def read_problem(given: Any, overrides: Mapping[str, Any]) -> Reading:
+def read_problem(given: Any, overrides: Mapping[str, Any], read: Collection[str] = ()) -> Reading:
     """`overrides` has the keys of a problem file. Its parameters go before the products' own values.
 
-    Raises InputError only if no table can be found.
+    `read` are the names that extensions read. Raises InputError only if no table can be found.
     """
     faults: list[str] = []
     changes = checked(overrides, faults)
@@ -215,23 +216,33 @@ def read_problem(given: Any, overrides: Mapping[str, Any]) -> Reading:
     model = _model({**source.document, **changes}, faults)
     _drop_other_models_parameters(source, model)
     document = {**merged(source.document, changes), "set": forced}
-    headers = Headers(model, document["columns"], words_in(document["constraints"]))
+    kept = given.kept if isinstance(given, Problem) else frozenset()
+    headers = Headers(model, document["columns"], words_in(document["constraints"]) | {f"{name}_" for name in kept})
     converter = _converter(document, faults)
     try:
         table = source.table(document, headers)
-        headers = keep_own_names(table, document, headers, words_in(source.settled_constraints), source.notes)
+        taken = names_taken(table, document, headers)
+        if isinstance(given, Problem):  # its columns have lost their headers, such as MOQ
+            taken &= {*given.taken, *forced}
+        settled = words_in(source.settled_constraints) | kept
+        headers = keep_own_names(table, document, headers, settled, taken.intersection(read), source.notes)
+        kept = kept.union(headers.kept)
         context = _context(document, headers, converter, faults, source.notes)
         _read_products(table, source.forecast(document, table, headers), document["ignore_columns"], context)
     except InputError as error:
         raise InputError([*faults, *error.faults]) from None
     try:
-        return Reading(table, context, _assemble(table, document, source, context))
+        problem = _assemble(table, document, source, context)
+        return Reading(table, context, replace(problem, taken=frozenset(taken - kept), kept=kept))
     except InputError as error:
         return Reading(table, context, faults=error.faults)
 
 
-def load_problem(given: Any, overrides: Mapping[str, Any]) -> Problem:
-    reading = read_problem(given, overrides)
+def load_problem(given: Any, overrides: Mapping[str, Any], read: Collection[str] = ()) -> Problem:
+    overrides = {name: value for name, value in overrides.items() if value is not None}
+    if isinstance(given, Problem) and not overrides and given.taken.isdisjoint(read):
+        return given
+    reading = read_problem(given, overrides, read)
     if reading.problem is None:
         raise InputError(reading.faults)
     return reading.problem

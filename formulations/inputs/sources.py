@@ -49,7 +49,8 @@ def _beside(folder: Path, name: str) -> Path:
 class Source:
     """`products` is a Table, a Workbook, a text file's (bytes, name), a DataFrame, records, or None.
 
-    The last three fields are those of a Problem that is opened again.
+    `periods`, `descriptions` and `settled_constraints` are those of a Problem that is opened again.
+    `places` say where a workbook holds each (name, text) of its settings.
     """
 
     document: dict[str, Any] = field(default_factory=dict)
@@ -59,6 +60,7 @@ class Source:
     periods: Sequence[str | int] = ()
     descriptions: Sequence[str] = ()
     settled_constraints: Mapping[str, Any] = field(default_factory=dict)
+    places: Mapping[tuple[str, str], str] = field(default_factory=dict)
 
     @staticmethod
     def open(given: Any, faults: list[str], encoding: str | None) -> Source:
@@ -87,7 +89,10 @@ class Source:
             if isinstance(source.document.get(key), str):
                 source.document[key] = _beside(folder, source.document[key])
         if isinstance(source.products, Workbook):
-            source.document = merged(checked(from_settings(source.products.settings()), faults), source.document)
+            place = f"{source.products.source}, sheet {source.products.named('settings')}: "
+            settings = checked(from_settings(source.products.settings()), faults)
+            source.places = {(key, str(own)): place for key, own in {**settings, **settings["calendar"]}.items()}
+            source.document = merged(settings, source.document)
         return source
 
     def open_file(self, path: Path) -> Workbook | tuple[bytes, str]:

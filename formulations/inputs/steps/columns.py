@@ -19,6 +19,9 @@ from formulations.inputs.tables import Column, Role, Table
 from formulations.inputs.units import Converter, parse_unit
 from formulations.inputs.vocabulary import HIGH_SHARES, INDIRECT, NEEDS, ZERO_IS_BLANK
 
+# In the column of an optional feature, these say that the product does without it.
+NO_VALUE = {"n/a", "n.a.", "-", "–", "—"}
+
 
 def find_decimal_mark(table: Table, context: Context) -> None:
     """The mark that the cells prove, unless it is given."""
@@ -99,6 +102,8 @@ def _convert(table: Table, column: Column, converter: Converter, context: Contex
     if fault := headers.unit_fault(column.meaning):
         return *refused, [f"{reader.place}: {name} is refused: {fault}"]
     cells = dashes_as_zero(column.cells) if name == headers.demand else column.cells
+    if field and name in headers.added and not isinstance(cells, np.ndarray):
+        cells = tuple("" if isinstance(cell, str) and cell.strip().lower() in NO_VALUE else cell for cell in cells)
     values, unreadable, faults = reader.column(cells, partial(context.locate, table, column))
     describe(column, reader)
     if not field:

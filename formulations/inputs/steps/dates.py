@@ -37,13 +37,17 @@ def _time_of_day(value: Any) -> datetime.time:
     raise ValueError('is not a time of day; write it as in "06:00"')
 
 
-def read_dates(document: Mapping[str, Any], converter: Converter, faults: list[str]) -> dict[str, Any]:
+def read_dates(
+    document: Mapping[str, Any], converter: Converter, places: Mapping[tuple[str, str], str], faults: list[str]
+) -> dict[str, Any]:
     """The settings `working_time`, and `start` and `horizon` if they are given."""
 
-    def read(place: str, parse: Any, value: Any) -> Any:
+    def read(key: str, parse: Any, value: Any) -> Any:
         try:
             return parse(value)
         except ValueError as error:
+            place = places.get((key, str(document["calendar"].get(key, value))), "")
+            place += key if key in document else f"[calendar] {key}{':' * (key == 'holidays')}"
             faults.append(f"{place} {shown(str(value))} {error}")
             return None
 
@@ -65,13 +69,13 @@ def read_dates(document: Mapping[str, Any], converter: Converter, faults: list[s
     listed = document["calendar"].get("holidays", ())
     if not isinstance(listed, list | tuple):
         listed = re.findall(r"[^\s,;\[\]]+", str(listed))
-    holidays = [read("[calendar] holidays:", _moment, day) for day in listed]
+    holidays = [read("holidays", _moment, day) for day in listed]
     filled = converter.filled_calendar()
     settings["working_time"] = WorkingTime(
         filled["hours_per_day"],
         filled["days_per_week"],
         converter.hours(converter.time_unit) if converter.time_unit else None,
-        read("[calendar] day_start", _time_of_day, document["calendar"].get("day_start", "0:00")),
+        read("day_start", _time_of_day, document["calendar"].get("day_start", "0:00")),
         tuple(sorted({day.date() for day in holidays if day})),
         converter.hours("year"),
     )

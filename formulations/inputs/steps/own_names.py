@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from formulations.inputs.headers import Headers, own_name
-from formulations.inputs.tables import Table
+from formulations.inputs.tables import Column, Table
 
 # A name in a constraint, or text in quotes, which holds none.
 WORDS = re.compile(r"'[^']*'|\"[^\"]*\"|([^\W\d]\w*)")
@@ -20,13 +20,24 @@ def words_in(constraints: Mapping[str, Any]) -> set[str]:
     return {word for text in texts for word in WORDS.findall(text) if word}
 
 
-def keep_own_names(
-    table: Table, document: dict[str, Any], headers: Headers, settled: set[str], notes: list[str]
-) -> Headers:
-    """Such a name gets an underscore throughout the document, if it is given there and a constraint uses it."""
+def _has_words(column: Column) -> bool:
+    return any(isinstance(cell, str) and cell[:1].isalpha() for cell in column.cells)
+
+
+def names_taken(table: Table, document: Mapping[str, Any], headers: Headers) -> set[str]:
+    """The names that the user gives, letter for letter, and that the first release left to users."""
     keys = [*headers.mapping, *document["parameters"], *document["set"]]
     supplied = {*(key.partition("[")[0].strip() for key in keys), *(own_name(own.header) for own in table.columns)}
-    kept = (headers.added & supplied & set(headers.used)) - SHARED - settled
+    return (headers.added & supplied) - SHARED
+
+
+def keep_own_names(
+    table: Table, document: dict[str, Any], headers: Headers, settled: set[str], read: set[str], notes: list[str]
+) -> Headers:
+    """Such a name gets an underscore throughout the document, if a constraint uses it or an extension has `read` it."""
+    # An extension could only ever read columns of numbers.
+    texts = {own_name(own.header) for own in table.columns if own_name(own.header) in read and _has_words(own)}
+    kept = (names_taken(table, document, headers) & {*headers.used, *(read - texts)}) - settled
     if not kept:
         return headers
 
@@ -34,12 +45,14 @@ def keep_own_names(
         return WORDS.sub(lambda word: word[0] + "_" * (word[1] in kept), text) if isinstance(text, str) else text
 
     for name in sorted(kept):
+        user = "A constraint" if name in headers.used else "An extension"
         notes.append(
-            f"A constraint uses your {name}, so it stays a value of your own, here called {name}_, and is not the "
+            f"{user} uses your {name}, so it stays a value of your own, here called {name}_, and is not the "
             f"model's {name}. To have both, give yours another name."
         )
     document["constraints"] = {name: renamed(text) for name, text in document["constraints"].items()}
     for section in ("parameters", "set"):
         document[section] = {renamed(key): value for key, value in document[section].items()}
     mapping = {key + "_" * (key in kept): header for key, header in headers.mapping.items()}
-    return Headers(headers.model, mapping, words_in(document["constraints"]), kept)
+    used = {*headers.used, *words_in(document["constraints"]), *(f"{name}_" for name in kept)} - kept
+    return Headers(headers.model, mapping, used, kept)

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from formulations.core.calendar import WorkingTime
 from formulations.core.data import Array
 from formulations.core.parameters import unit_powers
 from formulations.inputs.context import Context
@@ -26,6 +27,10 @@ class Series:
     places: list[str]
     values: Array
     per: str
+
+
+# A month may have this many times the working days of the average one.
+LONGEST_PERIOD = 1.2
 
 
 def read_amounts(table: Table, column: Column, context: Context) -> tuple[Array, str]:
@@ -126,3 +131,22 @@ def settle_period_length(context: Context) -> None:
             context.notes.append(f"By the periods' labels, period_length is {count or 1} {word}.")
     elif converter.time_unit and not (is_required or is_plain):
         context.notes.append(f"Each period is taken as one {converter.time_unit}. If it is not, give period_length.")
+
+
+def doubt_available_time(working_time: WorkingTime, context: Context) -> None:
+    """A period's capacity is its available_time, which no holiday cuts, and which may have lost its unit."""
+    unit, given = context.converter.time_unit, context.given
+    if "available_time" not in context.headers.model.parameters:
+        return
+    if working_time.holidays:
+        context.notes.append(
+            "The calendar's holidays are not used, and cut no period's capacity. "
+            "Give available_time as a list with each period's working time."
+        )
+    if unit and "available_time" in given:
+        most, length = (np.fmax.reduce(given.get(name, 1.0), axis=None) for name in ("available_time", "period_length"))
+        if most > LONGEST_PERIOD * length:
+            context.notes.append(
+                f"An available_time of {most:g} {unit}s is more than the period_length of {length:g}. "
+                'If it is in another unit, write that, as in "40 h".'
+            )
