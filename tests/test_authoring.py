@@ -153,3 +153,47 @@ def test_an_authors_mistake_says_what_to_add(changes, words):
 def test_a_program_without_a_cost_is_told_so():
     with pytest.raises(formulations.InputError, match="add an Expression m.cost"):
         Model("own", own_parameters=PARAMETERS, program=lambda m: m.add_component("x", pyo.Var(m.products)))
+
+
+def with_a_store(m):
+    m.x = pyo.Var(m.products, domain=pyo.PositiveReals)
+    m.cost = pyo.Expression(m.products, rule=lambda m, j: 100 * m.a[j] / m.x[j] + m.x[j])
+    m.store = pyo.Constraint(expr=sum(m.x.values()) <= 10)
+
+
+def with_one_cycle(m):
+    m.cycle = pyo.Var(domain=pyo.PositiveReals)
+    m.cost = pyo.Expression(m.products, rule=lambda m, j: m.a[j] / m.cycle + m.cycle)
+
+
+def with_shares(m):
+    m.x = pyo.Var(m.products, domain=pyo.PositiveReals)
+    m.cost = pyo.Expression(m.products, rule=lambda m, j: m.a[j] / sum(m.a.values()) / m.x[j] + m.x[j])
+
+
+def in_order(m):
+    m.x = pyo.Var(m.products, bounds=(0, 10))
+    m.cost = pyo.Expression(m.products, rule=lambda m, j: (m.x[j] - m.a[j]) ** 2)
+    m.order = pyo.Constraint(list(m.products)[1:], rule=lambda m, j: m.x[j] <= m.x[m.products.prev(j)])
+
+
+def far_away(m):
+    m.x = pyo.Var(m.products, domain=pyo.NonNegativeReals)
+    m.cost = pyo.Expression(m.products, rule=lambda m, j: m.a[j] * m.x[j] ** 2)
+    m.least = pyo.Constraint(m.products, rule=lambda m, j: m.x[j] >= 1e10)
+
+
+@pytest.mark.parametrize(
+    ("program", "is_tied", "best"),
+    [
+        (with_a_store, True, 10 * (2**0.5 + 3**0.5) ** 2 + 10),
+        (with_one_cycle, True, 2 * 10**0.5),
+        (with_shares, True, 2 * (0.4**0.5 + 0.6**0.5)),
+        (in_order, True, 0.5),
+        (far_away, False, 5e20),
+    ],
+)
+def test_products_that_an_own_program_ties_are_solved_together(program, is_tied, best):
+    register(model := Model("own", own_parameters=(Parameter("a", "", "a", ""),), program=program))
+    result = formulations.solve({"model": "own", "products": [{"name": "P", "a": 2}, {"name": "Q", "a": 3}]})
+    assert (model.shares_machine, result.status, result.objective) == (is_tied, "optimal", approx(best))

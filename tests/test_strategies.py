@@ -13,8 +13,9 @@ from random_problems import random_problem
 
 import formulations
 from formulations.solvers import isolation
+from formulations.solvers.outcome import Outcome
 from formulations.solving.strategies import choice, template
-from formulations.solving.strategies.decomposition import enclosures, linked
+from formulations.solving.strategies.decomposition import enclosures, linked, strategy
 
 PACKS = ROOT / "examples" / "packs_and_space.toml"
 
@@ -210,3 +211,59 @@ def test_the_time_limit_covers_building():
 
     result = formulations.solve(classic(), extend=for_ever, time_limit=0.3)
     assert result.status == "failed" and "time limit" in result.message
+
+
+def packed(count):
+    draw = np.random.default_rng(count).integers
+    return {
+        "model": "classic",
+        "products": [
+            {"name": f"P{j}", "demand_rate": int(draw(500, 5000)), "setup_cost": int(draw(50, 400)), "holding_cost": 4}
+            | {"lot_multiple": (20, 24, 50, 60)[j % 4]}
+            for j in range(count)
+        ],
+    }
+
+
+@pytest.mark.parametrize("factor", [3.6e6, 1e12])
+def test_a_free_variable_of_any_size_does_not_hold_the_plan_back(factor):
+    def energy(m):
+        m.joules = pyo.Var(m.products, domain=pyo.NonNegativeReals)
+        m.needs = pyo.Constraint(m.products, rule=lambda m, j: m.joules[j] >= factor * m.lot_size[j])
+
+    result = checked(packed(5), extend=energy)
+    assert (result.status, result.objective) == ("optimal", approx(checked(packed(5)).objective, rel=1e-9))
+
+
+def test_a_bound_that_an_extension_sets_is_no_edge_of_the_search():
+    problem = {"model": "classic", "products": [{"name": "A", "demand_rate": 100, "setup_cost": 50, "holding_cost": 1}]}
+    result = checked(problem, extend=lambda m: m.lot_size["A"].setub(50))
+    assert (result.status, result.objective) == ("optimal", approx(125))
+
+
+def test_scip_closes_a_gap_that_the_decomposition_leaves(monkeypatch):
+    monkeypatch.setattr(linked._Linked, "close_gap", lambda _: None)
+    result = checked(PACKS)
+    assert (result.status, result.solver, result.objective) == ("optimal", "scip", approx(best_packs(2500)))
+
+
+@pytest.mark.parametrize(
+    "limit", ["sum(lot_size) == 36000", "lot_size <= 1.2 * mean(lot_size)", "max(cycle_time) - min(cycle_time) <= 0.1"]
+)
+def test_rounding_gives_a_plan_where_the_search_finds_none(limit, monkeypatch):
+    for name in ("solve_as_one_program", "with_second_opinion"):
+        monkeypatch.setattr(choice, name, lambda job, _, found=None: found or nothing(job))
+    monkeypatch.setattr(strategy, "solve_by_decomposition", lambda job, *_: nothing(job))
+    result = formulations.solve(packed(60), constraints={"own": limit})
+    assert result.checks["feasibility"]["status"] == result.checks["simulation"]["status"] == "agrees"
+    assert result.bound < result.objective < 1.02 * result.bound
+
+
+def nothing(job):
+    return choice._unanswered(job, Outcome("limit", "found no plan in time"))
+
+
+def test_a_plan_within_a_wide_gap_is_not_said_to_reach_the_bound():
+    result = checked("mallya", gap=0.2)
+    assert result.status == "optimal" and result.bound < 0.999 * result.objective
+    assert "within the requested gap of 0.2" in result.message

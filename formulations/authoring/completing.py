@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.expr.visitor import identify_variables
 
 from formulations.core.data import Data
 from formulations.core.errors import InputError, describe_failure
@@ -59,24 +63,25 @@ def _mismatch(given: Any, needed: Iterable[str], known: Iterable[str], kind: str
     ]
 
 
-def _trial_block(model: Model, formulation: Formulation, mutable: bool) -> pyo.Block:
-    """The program of one made-up product."""
-    given = {}
+def _trial_block(model: Model, formulation: Formulation, mutable: bool, products: str = "A") -> pyo.Block:
+    """The program of made-up products. B's data lie a little below A's, and C's above."""
+    given, count = {}, len(products)
     for position, (name, own) in enumerate(model.parameters.items()):
-        if own.default is None:
-            candidates = (own.example, 10.0 + position, 0.1 + position / 100, own.allowed.low, own.allowed.high)
-            given[name] = np.array(
-                [next(x for x in candidates if isinstance(x, int | float) and own.allowed.holds(x))], float
-            )
-    data, _ = complete(model, "corrected", ["A"], given, {})
-    data, ones = data.with_columns(model.prepare(data)), Data(dict.fromkeys(model.quantities, 1.0), 1, data.variant)
+        if own.default is None or (own in model.own_parameters and isinstance(own.default, int | float)):
+            limits = own.allowed.low, own.allowed.high
+            candidates = (own.default, own.example, 10.0 + position, 0.1 + position / 100, *limits)
+            first = next(x for x in candidates if isinstance(x, int | float) and own.allowed.holds(x))
+            values = [first * (1 if own.plant_wide else factor) for factor in (1, 0.9, 1.1)[:count]]
+            given[name] = np.array([x if own.allowed.holds(x) else first for x in values], float)
+    data, _ = complete(model, "corrected", list(products), given, {})
+    data, ones = data.with_columns(model.prepare(data)), Data(dict.fromkeys(model.quantities, 1.0), count, data.variant)
     data = data.with_columns({**model.numerics.columns(data, Outlook(ones, ones, True)), "has_packs": False})
     names = frozenset(model.parameters if mutable else ()) - set(model.numerics.switches)
     block = pyo.ConcreteModel()
-    block.products = pyo.Set(initialize=["A"], dimen=1)
-    recipe = Recipe(model, formulation, ["A"], Tables(*[data] * 5), mutable=names)
+    block.products = pyo.Set(initialize=list(products), dimen=1)
+    recipe = Recipe(model, formulation, list(products), Tables(*[data] * 5), mutable=names)
     parameters, unused = Parameters(block, recipe), unused_columns(recipe)
-    parameters.add("published", np.array([False]), plant_wide=True)
+    parameters.add("published", np.zeros(count, dtype=bool), plant_wide=True)
     for name, column in data.columns.items():
         if name not in unused:
             parameters.add(name, column, name in model.parameters and model.parameters[name].plant_wide)
@@ -84,17 +89,49 @@ def _trial_block(model: Model, formulation: Formulation, mutable: bool) -> pyo.B
     return block
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """A trial may fail, and Pyomo would log that as the author's error."""
+    with np.errstate(all="ignore"), LoggingIntercept(module="pyomo"):
+        yield
+
+
 def _tried(model: Model, formulation: Formulation) -> tuple[pyo.Block | None, Formulation]:
     """A program that needs its data as plain numbers is built anew for each product."""
     for mutable in (True, False):
         try:
-            with np.errstate(all="ignore"):
+            with _quietly():
                 return _trial_block(model, formulation, mutable), replace(
                     formulation, tabulates=formulation.tabulates or not mutable
                 )
         except Exception:  # made-up data may be at fault, so the real ones get to show it
             continue
     return None, formulation
+
+
+def _ties_products(model: Model) -> bool:
+    """Whether a product's program changes beside others, so that it cannot be solved alone."""
+
+    def written(block: pyo.Block) -> dict[str, str]:
+        terms = [block.component(name)["A"] for name in model.terms]
+        texts = {own.name: str(own.expr) for own in (*block.component_data_objects(pyo.Constraint), *terms)}
+        return texts | {own.name: str(own.bounds) for own in block.component_data_objects(pyo.Var)}
+
+    def products_in(component: Any) -> set[str]:
+        return set(re.findall(r"(?<=[\[,])[ABC](?=[\],])", component.name))
+
+    try:
+        with _quietly():
+            alone, together = (_trial_block(model, model.formulations[0], False, own) for own in ("A", "ABC"))
+        before, after = written(alone), written(together)
+    except Exception:  # made-up data may be at fault, so the real ones get to show it
+        return False
+    rows = [identify_variables(row.expr) for row in together.component_data_objects(pyo.Constraint)]
+    return (
+        any(after.get(name) != text for name, text in before.items())
+        or any(not products_in(own) and not own.fixed for own in together.component_data_objects(pyo.Var))
+        or any(len(set().union(*map(products_in, row))) > 1 for row in rows)
+    )
 
 
 def _discovered(model: Model, block: pyo.Block, declares_quantities: bool) -> Model:
@@ -142,6 +179,8 @@ def completed(model: Model, declares_quantities: bool) -> Model:
     if (block := trials[0][0]) is None and not model.terms:
         block = _trial_block(model, model.formulations[0], mutable=False)  # which raises the author's error
     model = model if block is None else _discovered(model, block, declares_quantities)
+    if not (model.shares_machine or model.closed_form) and _ties_products(model):
+        model = replace(model, shares_machine=True)
     known = {*model.quantities, *(value.name for value in model.outputs.values)}
     if unknown := [name for aliases in model.outputs.decisions for name in aliases if name not in known]:
         raise InputError(f"model {model.name}: decisions names {unknown[0]}; add it to the program, and as a Quantity")

@@ -17,6 +17,7 @@ from formulations.evidence.simulation import check_simulation, simulate, simulat
 
 # Positions in the result's list of statuses.
 OPTIMAL, LOCAL, FEASIBLE, FAILED = range(4)
+USUAL_GAP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,11 @@ def judge(solved: Solved, claims: Claims, baseline: Baseline, details: Columns, 
     method = model.closed_form.method if model.closed_form else ""
     reasons = ("every decision is fixed, so this is the only plan", f"it reaches the objective of the {method}")
     reason = next((own for own, met in zip(reasons, meets, strict=False) if met.all()), claims.proof)
+    if (
+        gap > USUAL_GAP
+        and (cost - np.fmax.reduce(bounds) > allowed * USUAL_GAP / gap + per_part(solved.rounding)).any()
+    ):
+        reason = f"it lies within the requested gap of {gap:g} from a proven bound"
     return Verdict(status, reason or "each part is proven optimal", checks, bound)
 
 

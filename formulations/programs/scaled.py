@@ -91,6 +91,11 @@ class Scaled:
         """Integer variables are never scaled, even while they are relaxed."""
         return replace(self.program, relaxed=False).integers()
 
+    @cached_property
+    def is_blind(self) -> Array:
+        """The variables whose size no closed form tells."""
+        return np.asarray(self.run_off == RUN_OFF_BLIND)
+
     def at(self, numbers: Numbers, point: Array, instances: Array) -> Numbers:
         """The same instances, started from and scaled at `point`."""
         moved = replace(numbers, point=point, size=self.sizes(point, instances))
@@ -171,6 +176,9 @@ def _with_hints(built: Built, program: Program) -> tuple[Numbers, Array, Array, 
         size = np.where(is_first, 0.0, least_size[:, chosen])
         least_size[:, chosen] = np.where(np.isnan(placed.size[:, own]), size, placed.size[:, own])
         names[chosen] = np.where(is_first, placed.name, names[chosen])
+        if built.recipe.extensions and placed.name == "search_range":
+            is_lowered = numbers.upper[0, chosen] < np.nan_to_num(placed.high[0, own], nan=np.inf)
+            names[chosen[is_lowered & is_first]] = ""  # that bound is the user's
         # One instance has its bounds on the variables themselves, where an extension may have moved them.
         for bound, given in ((numbers.lower, placed.low), (numbers.upper, placed.high)) if len(numbers) > 1 else ():
             bound[:, chosen] = np.where(np.isnan(given[:, own]), bound[:, chosen], given[:, own])

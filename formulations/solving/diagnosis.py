@@ -37,7 +37,10 @@ class _Inquiry:
 
     def __init__(self, scaled: Scaled, instance: int, seconds: float) -> None:
         self.scaled, self.program = scaled, scaled.program
-        self.numbers = scaled.start.take([instance])
+        start = scaled.start.take([instance])
+        # Scaled by a huge right-hand side, a row's coefficients would pass for zeros, and it for impossible.
+        slopes = self.program.row_sizes(start.without_rows(np.ones(len(self.program.bodies), dtype=bool)))
+        self.numbers = replace(start, row_size=np.minimum(start.row_size, 1e6 * slopes))
         self.deadline = time.time() + 0.85 * seconds
         # An author's word that a model is convex is not enough to prove that it has no plan.
         self.convex = (

@@ -17,6 +17,7 @@ from formulations.solving.options import DECOMPOSITION
 from formulations.solving.preparation import Case
 from formulations.solving.reading import Answers
 from formulations.solving.results import Failure, Found
+from formulations.solving.strategies.second_opinion import MOST_VARIABLES
 
 AT_THE_EDGE = (
     "The plan lies at the edge of the search range, and a longer run may be better still, as when a product makes a "
@@ -135,6 +136,9 @@ class Merger:
         if case.options.relax and any(own.statistics["relaxed"] for own in answers):
             inexact = "whole numbers are relaxed, so this is no plan to run; the simulation rounds them"
         first, proofs = self.first[planned], {own.proof for own in answers}
+        is_small = all(
+            own.strategy == DECOMPOSITION and own.statistics["variables"] <= MOST_VARIABLES for own in answers
+        )
         return Claims(
             first,
             converged[first] > 0,
@@ -143,7 +147,7 @@ class Merger:
             max(part.answers.violations[part.instance] for part in parts.values()),
             "; ".join(sorted(proofs - {""})),
             inexact,
-            "" if all(proofs) else "; --solver scip can look for a proof",
+            "" if all(proofs) and (all(converged[leaders]) or not is_small) else "; --solver scip can look for a proof",
         )
 
     def _statistics(self) -> dict[str, Any]:

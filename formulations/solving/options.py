@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from formulations.core.errors import InputError, suggest
+from formulations.evidence.status import USUAL_GAP
 from formulations.programs.recipes import Extension
 
 CLOSED_FORM, ONE_PROGRAM, DECOMPOSITION, SEARCH = "closed-form", "one-program", "decomposition", "search"
 FIX_AND_OPTIMISE = "fix-and-optimise"
 STRATEGIES = (CLOSED_FORM, ONE_PROGRAM, DECOMPOSITION, SEARCH, FIX_AND_OPTIMISE)
-USUAL_GAP = 1e-6
 
 
 @dataclass(frozen=True)

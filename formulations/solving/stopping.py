@@ -18,6 +18,9 @@ class Stopped(KeyboardInterrupt):
         super().__init__(found, result)
         self.found, self.result = found, result
 
+    def __str__(self) -> str:
+        return "interrupted" + "; the best plan so far is in this exception's `result`" * (self.result is not None)
+
 
 class OutOfTime(BaseException):
     """No Exception, so that neither Pyomo nor an extension takes it for a fault of its own."""

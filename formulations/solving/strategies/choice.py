@@ -29,7 +29,9 @@ from formulations.solving.stopping import OutOfTime, Stopped, within
 from formulations.solving.strategies.closed_form import solve_by_closed_form
 from formulations.solving.strategies.decomposition.separation import separate
 from formulations.solving.strategies.one_program import solve_as_one_program
+from formulations.solving.strategies.rounding import solve_by_rounding
 from formulations.solving.strategies.search import solve_by_search
+from formulations.solving.strategies.second_opinion import better, with_second_opinion
 from formulations.solving.strategies.template import solve_from_template
 
 # Fewer parts than this are solved sooner than workers are started.
@@ -158,14 +160,24 @@ def _solve_part(job: Job, scaled: Scaled) -> Answers:
     except Unsuitable as cause:
         if is_asked:
             raise Unsuitable(f"the decomposition cannot take this program: {cause}") from None
-        return solve_as_one_program(job, scaled)
+        rounded = _first_plan(job, scaled)
+        return with_second_opinion(job, scaled, better(scaled, solve_as_one_program(job, scaled), rounded))
     from formulations.solving.strategies.decomposition.strategy import solve_by_decomposition  # and with it HiGHS
 
-    answers = solve_by_decomposition(job, scaled, separated)
+    if is_asked:
+        return solve_by_decomposition(job, scaled, separated)
+    # Prices lead to a plan within a limit, but may never hit an equation, or a window between shared variables.
+    rounded = _first_plan(job, scaled) if separated.has_equation or len(separated.shared) > 1 else None
+    answers = with_second_opinion(job, scaled, better(scaled, solve_by_decomposition(job, scaled, separated), rounded))
     has_failed = any(own.termination in ("limit", "failed") and not has_plan(own) for own in answers.outcomes)
-    if has_failed and not (is_asked or answers.interrupted) and job.clock.left() > 1:
+    if has_failed and not answers.interrupted and job.clock.left() > 1:
         return solve_as_one_program(job, scaled)
     return answers
+
+
+def _first_plan(job: Job, scaled: Scaled) -> Answers | None:
+    is_hard = job.recipe.instances == 1 and scaled.program.integers().sum() > FEW_WHOLE_NUMBERS
+    return solve_by_rounding(job, scaled) if is_hard else None
 
 
 @_without_collection()

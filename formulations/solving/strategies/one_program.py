@@ -9,6 +9,7 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.core.errors import Unsuitable
 from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
+from formulations.evidence.status import USUAL_GAP
 from formulations.programs.evaluation import Evaluator
 from formulations.programs.flat import Numbers, table
 from formulations.programs.scaled import Scaled
@@ -17,7 +18,7 @@ from formulations.solvers.outcome import Outcome, has_plan
 from formulations.solvers.table import Solver, find_solver
 from formulations.solving.batching import Job
 from formulations.solving.diagnosis import Diagnosis, diagnose
-from formulations.solving.options import ONE_PROGRAM, USUAL_GAP, Options
+from formulations.solving.options import ONE_PROGRAM, Options
 from formulations.solving.reading import Answers, read_back, read_limits
 from formulations.solving.strategies.solver_runs import SolverRuns
 

@@ -14,12 +14,13 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.programs.flat import Numbers
+from formulations.programs.scaled import Scaled
 from formulations.solving.strategies.decomposition import enclosures
 from formulations.solving.strategies.decomposition.enclosures import AT_POINTS, OPERATIONS, Enclosure
 from formulations.solving.strategies.decomposition.separation import Shape
 
-# A variable without a bound is searched up to this many times its size.
-SEARCH_RANGE = 1e9
+# A variable without a bound is searched up to this many times its size. Without a closed form, that size is a guess.
+SEARCH_RANGE, SEARCH_RANGE_BLIND = 1e9, 1e30
 HUGE = 1e150
 MOST_CELLS, CELLS_AT_ONCE = 2_000_000, 8000
 # What one refinement may add. At poor prices an optimum can lie where no bound is close, and better ones will come.
@@ -76,10 +77,10 @@ def _towards_feasible(place: Array, excess: Array, slopes: Array, costs: Array, 
 class Cover:
     """The cells and samples of some blocks of one shape. `weights` are those of the cost and of each link."""
 
-    def __init__(self, shape: Shape, columns: Array, numbers: Numbers, is_whole: Array, totals: int) -> None:
+    def __init__(self, shape: Shape, columns: Array, numbers: Numbers, scaled: Scaled, totals: int) -> None:
         self.shape, self.columns, self.totals, self.count = shape, columns, totals, len(columns)
         self.instance, self.variables = shape.instance[columns], shape.variables[:, columns]
-        self.is_whole = is_whole[self.variables[:, 0]]
+        self.is_whole, self.is_blind = scaled.is_whole[self.variables[:, 0]], scaled.is_blind[self.variables]
         self.rows = slice(totals, totals + len(shape.is_equation))
         low, high, size, start = (
             own[self.instance, self.variables] for own in (numbers.lower, numbers.upper, numbers.size, numbers.point)
@@ -87,7 +88,8 @@ class Cover:
         size = np.maximum(size, np.abs(start))
         # Below its knee a variable is measured in steps, and above it in ratios.
         self.knee = np.where(low > 0, low, np.minimum(size, high - low) + 1e-300)
-        low, high = self._rounded(np.maximum(low, -SEARCH_RANGE * size), np.minimum(high, SEARCH_RANGE * size))
+        reach = size * np.where(self.is_blind, SEARCH_RANGE_BLIND, SEARCH_RANGE)
+        low, high = self._rounded(np.maximum(low, -reach), np.minimum(high, reach))
         blocks = np.arange(self.count)
         self.cells = self.enclosed(blocks, 0 * blocks, blocks, low, high)
         self._samples = [Samples(blocks[:0], low[:, :0], np.empty((totals, 0)))]
@@ -127,6 +129,19 @@ class Cover:
         holds: Array = np.asarray((values[self.rows] <= 0).all(axis=0) & np.isfinite(values[: self.totals]).all(axis=0))
         self._samples.append(Samples(block[holds], point[:, holds], values[: self.totals, holds]))
         return holds
+
+    def drawn_in(self, point: Array) -> Array:
+        """A variable that costs nothing may have been sampled anywhere in its range. Shrink it while that is free."""
+        blocks, point = np.arange(self.count), point.copy()
+        for variable in range(self.shape.shared, len(point)):
+            may_shrink = self.is_blind[variable]
+            while (may_shrink := may_shrink & (np.abs(point[variable]) > 1e3 * self.knee[variable])).any():
+                trial = point.copy()
+                trial[variable] = np.round(point[variable] / 4) if self.is_whole[variable] else point[variable] / 4
+                before, after = self.at_points(blocks, point), self.at_points(blocks, trial)
+                may_shrink &= (after[self.rows] <= 0).all(axis=0) & (after <= before)[: self.totals].all(axis=0)
+                point = np.where(may_shrink, trial, point)
+        return point
 
     @property
     def samples(self) -> Samples:

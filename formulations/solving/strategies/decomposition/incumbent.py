@@ -12,6 +12,7 @@ from formulations.programs.flat import Numbers
 from formulations.programs.scaled import Scaled
 from formulations.solvers.isolation import report, stop_requested
 from formulations.solvers.outcome import Outcome
+from formulations.solving.strategies.decomposition.cells import SEARCH_RANGE_BLIND
 from formulations.solving.strategies.decomposition.separation import Separated
 from formulations.solving.strategies.solver_runs import SolverRuns
 
@@ -50,7 +51,10 @@ class Search:
         proven = bound * self.scaled.program.direction * float(start.objective_size[0]) if abs(bound) < 1e100 else None
         if plan is None or plan.point is None:
             return Outcome("infeasible", NO_PLAN) if bound > 1e100 else Outcome("limit", "found no plan in time")
-        if is_closed and self.ipopt.has_run_off(start, plan.point[None], np.array([instance])):
+        growth = np.abs(plan.point) / start.size
+        is_within_range = self.scaled.is_blind & (growth > 1) & (growth < 1e-3 * SEARCH_RANGE_BLIND)
+        point = np.where(is_within_range, start.point, plan.point)
+        if is_closed and self.ipopt.has_run_off(start, point, np.array([instance])):
             return Outcome("unbounded", "a decision runs off towards zero or infinity")
         found = replace(plan, bound=proven)
         return found if is_closed else found.stopped_by("time" if self.must_stop() else "other", "left a gap")

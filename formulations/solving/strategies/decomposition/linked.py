@@ -17,6 +17,8 @@ from formulations.solving.strategies.decomposition.pricing import Blocks, Points
 
 # The first exact program gets about this many candidates per link beside each block's best, and this many nodes.
 FIRST_CANDIDATES, FIRST_NODES = 40, 3000
+# With this few, Ipopt has a plan in a moment, which outlives a time limit that is too short for pricing.
+FEW_BLOCKS = 30
 
 
 class _Linked:
@@ -161,6 +163,8 @@ class _Linked:
 def solve_linked(search: Search, instance: Array) -> Outcome:
     linked = _Linked(search, instance)
     best, blocks = linked.best, linked.blocks
+    if blocks.is_continuous and blocks.count <= FEW_BLOCKS:
+        best.polish(best.start.point)
     linked.find_prices()
     if blocks.is_continuous and not best.is_over():
         start = np.array([best.plan.point]) if best.plan else blocks.whole_point(blocks.respond(linked.weights)[1])

@@ -35,7 +35,7 @@ class Blocks:
                 shape,
                 np.flatnonzero(np.isin(shape.instance, instances)),
                 numbers or scaled.start,
-                scaled.is_whole,
+                scaled,
                 len(self.constants),
             )
             for shape in separated.shapes
@@ -74,7 +74,7 @@ class Blocks:
         scaled, program = self.scaled, self.scaled.program
         whole = scaled.start.point.copy()
         for cover, point in zip(self.covers, points, strict=True):
-            whole[cover.instance, cover.variables] = point
+            whole[cover.instance, cover.variables] = point = cover.drawn_in(point)
             defined = cover.shape.defined[:, cover.columns]
             whole[cover.instance, defined] = cover.at_points(np.arange(cover.count), point)[cover.rows.stop :]
         whole = whole[self.instances]

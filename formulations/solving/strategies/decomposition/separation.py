@@ -55,6 +55,11 @@ class Separated:
     def is_tied(self) -> bool:
         return bool(self.links or self.shared)
 
+    @property
+    def has_equation(self) -> bool:
+        """Whether a row links the blocks from both of its sides."""
+        return len(dict(self.links)) < len(self.links)
+
 
 @dataclass
 class _Block:

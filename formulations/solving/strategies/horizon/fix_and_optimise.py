@@ -15,10 +15,10 @@ from formulations.core.errors import InputError
 from formulations.core.horizon import Demands
 from formulations.core.model import Plan
 from formulations.core.progress import standing as show_standing
-from formulations.evidence.status import Claims
+from formulations.evidence.status import USUAL_GAP, Claims
 from formulations.solvers.isolation import Call, Clock, Interrupted, isolated
 from formulations.solvers.sparse import Sparse, option_fault
-from formulations.solving.options import FIX_AND_OPTIMISE, USUAL_GAP
+from formulations.solving.options import FIX_AND_OPTIMISE
 from formulations.solving.preparation import Case
 from formulations.solving.results import Failure, Found
 from formulations.solving.stopping import OutOfTime, Stopped, within

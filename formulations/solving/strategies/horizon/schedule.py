@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from formulations.core.data import Array
+from formulations.evidence.status import USUAL_GAP
 from formulations.solvers.isolation import report, stop_requested
 from formulations.solvers.sparse import Listener, Sparse
-from formulations.solving.options import USUAL_GAP
 from formulations.solving.strategies.horizon.beginning import THREADS, begin
 from formulations.solving.strategies.horizon.neighbourhoods import Neighbourhoods
 from formulations.solving.strategies.horizon.part import Part, stacked
