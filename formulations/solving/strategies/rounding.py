@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,17 +21,20 @@ from formulations.solving.reading import Answers
 from formulations.solving.strategies.one_program import duality_gap, read_answers
 from formulations.solving.strategies.solver_runs import SolverRuns
 
+if TYPE_CHECKING:
+    from formulations.solvers.derivatives import Compiled
+
 # How far a whole number may move from the last point, in each attempt.
 REACHES = (1.0, 3.0, np.inf, np.inf, np.inf)
 
 
-def _nearest_whole(scaled: Scaled, numbers: Numbers, reach: float, seconds: float) -> Array | None:
+def _nearest_whole(compiled: Compiled, whole: Array, numbers: Numbers, reach: float, seconds: float) -> Array | None:
     """A point with whole numbers near `numbers.point`, within the rows' tangents there."""
     from scipy import optimize, sparse
 
-    from formulations.solvers.derivatives import Compiled, stack_functions
+    from formulations.solvers.derivatives import stack_functions
 
-    compiled, whole, point = Compiled(scaled.program), scaled.is_whole, (numbers.point / numbers.size)[0]
+    point = (numbers.point / numbers.size)[0]
     values, slopes = stack_functions(compiled, 1, 0)[1]["jac_g"](point, compiled.inputs(numbers))
     slopes, picks = slopes.sparse(), sparse.eye(len(whole), format="csr")[whole]
     offset = compiled.constants / numbers.row_size[0] + values.full().ravel() - slopes @ point
@@ -57,6 +61,8 @@ def _nearest_whole(scaled: Scaled, numbers: Numbers, reach: float, seconds: floa
 
 @np.errstate(all="ignore")
 def _rounded(ipopt: SolverRuns, instance: Array, seconds: float) -> Outcome | None:
+    from formulations.solvers.derivatives import Compiled  # and with it CasADi
+
     scaled, deadline = ipopt.scaled, time.time() + 0.9 * seconds
     [relaxed] = ipopt.solve_within(scaled.start, instance, seconds / 2)
     if relaxed.termination != "converged" or relaxed.point is None:
@@ -65,8 +71,9 @@ def _rounded(ipopt: SolverRuns, instance: Array, seconds: float) -> Outcome | No
     if scaled.is_convex:
         gap = duality_gap(relaxed, numbers, 0, scaled.program.row_values(numbers)[0], False)
         bound = scaled.program.direction * (float(ipopt.weigh(numbers, numbers.point)[0][0]) - gap)
+    compiled = getattr(ipopt.backend, "compiled", None) or Compiled(scaled.program)
     for reach in REACHES:
-        if (point := _nearest_whole(scaled, numbers, reach, (deadline - time.time()) / 2)) is None:
+        if (point := _nearest_whole(compiled, scaled.is_whole, numbers, reach, 0.7 * (deadline - time.time()))) is None:
             continue
         numbers = scaled.at(numbers, point, instance)
         [plan] = ipopt.solve_within(numbers.pinned(scaled.is_whole), instance, max(deadline - time.time(), 0.3))

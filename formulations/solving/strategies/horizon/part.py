@@ -145,7 +145,14 @@ class Part:
                 entries = np.full(len(soft), sign), (soft, np.arange(len(soft)))
                 blocks.append(sparse.csr_array(entries, shape=(len(kept), len(soft))))
                 start = np.maximum(sign * (side - values)[soft], 0.0)
-                more = self.penalty[kept[soft]], 0.0, np.inf, False, self.row_size[kept[soft]], start
+                more: list[Array | float] = [
+                    self.penalty[kept[soft]],
+                    0.0,
+                    np.inf,
+                    False,
+                    self.row_size[kept[soft]],
+                    start,
+                ]
                 vectors = [
                     np.append(*(own, np.broadcast_to(new, len(soft)))) for own, new in zip(vectors, more, strict=True)
                 ]
