@@ -13,11 +13,10 @@ from formulations.evidence.status import Claims
 from formulations.solvers.outcome import Outcome, has_plan
 from formulations.solving.batching import Share
 from formulations.solving.diagnosis import conflict_text
-from formulations.solving.options import DECOMPOSITION
+from formulations.solving.options import DECOMPOSITION, SMALL_PROGRAM
 from formulations.solving.preparation import Case
 from formulations.solving.reading import Answers
 from formulations.solving.results import Failure, Found
-from formulations.solving.strategies.second_opinion import MOST_VARIABLES
 
 AT_THE_EDGE = (
     "The plan lies at the edge of the search range, and a longer run may be better still, as when a product makes a "
@@ -137,7 +136,7 @@ class Merger:
             inexact = "whole numbers are relaxed, so this is no plan to run; the simulation rounds them"
         first, proofs = self.first[planned], {own.proof for own in answers}
         is_small = all(
-            own.strategy == DECOMPOSITION and own.statistics["variables"] <= MOST_VARIABLES for own in answers
+            own.strategy == DECOMPOSITION and own.statistics["variables"] <= SMALL_PROGRAM for own in answers
         )
         return Claims(
             first,

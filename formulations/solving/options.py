@@ -15,6 +15,8 @@ from formulations.programs.recipes import Extension
 CLOSED_FORM, ONE_PROGRAM, DECOMPOSITION, SEARCH = "closed-form", "one-program", "decomposition", "search"
 FIX_AND_OPTIMISE = "fix-and-optimise"
 STRATEGIES = (CLOSED_FORM, ONE_PROGRAM, DECOMPOSITION, SEARCH, FIX_AND_OPTIMISE)
+# With up to this many variables, a program is worth giving to SCIP.
+SMALL_PROGRAM = 200
 
 
 @dataclass(frozen=True)

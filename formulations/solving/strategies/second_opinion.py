@@ -13,11 +13,12 @@ from formulations.solvers.isolation import Clock
 from formulations.solvers.outcome import has_plan
 from formulations.solvers.table import SOLVERS
 from formulations.solving.batching import Job
+from formulations.solving.options import SMALL_PROGRAM
 from formulations.solving.reading import Answers
 from formulations.solving.strategies.one_program import solve_as_one_program
 
-# SCIP closes a gap soon or never, and only in a small program.
-MOST_SECONDS, MOST_VARIABLES = 10.0, 200
+# SCIP closes a gap soon or never.
+MOST_SECONDS = 10.0
 
 
 def better(scaled: Scaled, first: Answers, second: Answers | None) -> Answers:
@@ -48,7 +49,7 @@ def is_open(answers: Answers) -> bool:
 
 def with_second_opinion(job: Job, scaled: Scaled, first: Answers) -> Answers:
     seconds = min(job.clock.left() / (1 if has_plan(first.outcomes[0]) else 2), MOST_SECONDS)
-    is_small = job.recipe.instances == 1 and len(scaled.is_whole) <= MOST_VARIABLES
+    is_small = job.recipe.instances == 1 and len(scaled.is_whole) <= SMALL_PROGRAM
     if not (is_small and is_open(first) and seconds > 1) or SOLVERS["scip"].missing():
         return first
     try:
