@@ -6,16 +6,13 @@ import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import fields
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
-from formulations.analysis.audit import Audit, audit
-from formulations.analysis.comparing import Comparison, compare_problem
-from formulations.analysis.exporting import export_program
-from formulations.analysis.risks import Risk, assess
-from formulations.analysis.sweeping import Sweep, sweep_problem
+from formulations import analysis
 from formulations.core.errors import suggest
 from formulations.core.problem import Problem
 from formulations.core.report import Presenter, Report
@@ -28,6 +25,13 @@ from formulations.solving.options import Options
 from formulations.solving.pipeline import solve_problem
 from formulations.solving.pyomo_model import build_whole
 from formulations.solving.stopping import Stopped
+
+if TYPE_CHECKING:
+    import formulations.analysis.exporting  # noqa: F401
+    from formulations.analysis.audit import Audit
+    from formulations.analysis.comparing import Comparison
+    from formulations.analysis.risks import Risk
+    from formulations.analysis.sweeping import Sweep
 
 Report.presenter = Presenter(terminal.as_text, pages.as_fragment, views.picture, files.save)
 Extend = Extension | str | os.PathLike[str] | Sequence[Extension | str | os.PathLike[str]] | None
@@ -62,6 +66,8 @@ def _prepare(problem: Any, keywords: dict[str, Any], known: Sequence[str] = SOLV
     options = {name: keywords.pop(name) for name in known if keywords.get(name) is not None}
     # An extension's file may hold the model that the problem names, so it is read first.
     options["extend"], paths = read_extensions(options.get("extend"))
+    if options["extend"]:
+        import_module("pyomo.environ")  # an extension may use any part of Pyomo
     read = attributes_read(options["extend"])
     loaded = load_problem(problem, {name: value for name, value in keywords.items() if name not in known}, read)
     if own := sorted(loaded.kept & read):
@@ -131,7 +137,7 @@ def export(
 ) -> list[Path]:
     """Write the program as .nl (with .row and .col), .gms, or if it is linear .lp or .mps. Returns the files."""
     keywords = {"formulation": formulation, "extend": extend}
-    return export_program(*_prepare(problem, {**keywords, **changes}, tuple(keywords)), Path(path))
+    return analysis.exporting.export_program(*_prepare(problem, {**keywords, **changes}, tuple(keywords)), Path(path))
 
 
 def compare(
@@ -149,7 +155,7 @@ def compare(
     """
     prepared = _prepare(problem, keywords, ("extend", "time_limit", "progress"))
     names = ([own] if isinstance(own, str) else own for own in (formulations, solvers))
-    return compare_problem(*prepared, *names, both_variants=both_variants, repeat=repeat)
+    return analysis.comparing.compare_problem(*prepared, *names, both_variants=both_variants, repeat=repeat)
 
 
 def sweep(problem: Any, vary: Mapping[str, Any] | None = None, *, grid: bool = False, **keywords: Any) -> Sweep:
@@ -158,14 +164,14 @@ def sweep(problem: Any, vary: Mapping[str, Any] | None = None, *, grid: bool = F
     Parameters change one at a time, or with `grid` in every combination. Without `vary`, all are ranked
     by their effect. Takes the keywords of `solve`. After Ctrl-C it returns the rows that are finished.
     """
-    return sweep_problem(*_prepare(problem, keywords), vary or {}, grid)
+    return analysis.sweeping.sweep_problem(*_prepare(problem, keywords), vary or {}, grid)
 
 
 def risk(problem: Any, *, cycles: int | None = None, seed: int = 0, **keywords: Any) -> Risk:
     """Solve, and then run the plan for many `cycles` with random defects and demand. Takes `solve`'s keywords."""
-    return assess(*_prepare(problem, keywords), cycles, seed)
+    return analysis.risks.assess(*_prepare(problem, keywords), cycles, seed)
 
 
 def reproduce(paper: str | None = None, *, progress: bool = False) -> Audit:
     """Set every printed figure of one paper, or of all five, beside the computed one."""
-    return audit(paper, progress)
+    return analysis.audit.audit(paper, progress)

@@ -174,9 +174,9 @@ def test_everything_from_one_workbook(tmp_path):
             sheet.append(row)
     book.save(tmp_path / "plant.xlsx")
     problem = formulations.load(formulations.load(tmp_path / "plant.xlsx"), variant="corrected")
-    data, settings, working = problem.data, problem.settings, problem.settings["working_time"]
+    data, settings, working = problem.data, problem.settings, problem.settings.working_time
     assert (data.demand_rate[0], data.machine[0], data.changeovers[1]["A"][0]) == (16, "1", 1 / 16)
-    assert (settings["start"].date(), settings["horizon"]) == (march[0], 10)
+    assert (settings.start.date(), settings.horizon) == (march[0], 10)
     assert (working.day_start.hour, list(working.holidays), working.hours_per_time_unit) == (6, march[1:], 8)
 
 

@@ -211,7 +211,7 @@ def test_who_runs_short_and_when():
 )
 def test_the_replay_finds_a_spoilt_list(change, words):
     result = checked(plant({}, {}, fix={"cycle_time": 50}))
-    solution, working_time = result.solution, result.problem.settings["working_time"]
+    solution, working_time = result.solution, result.problem.settings.working_time
     spoilt = replace(solution.work_list, runs=[solution.work_list.runs[0], {**solution.work_list.runs[1], **change}])
     floor = Floor.of(solution.data, solution.columns)
     check = Replay(spoilt, floor, working_time, ["A", "B"], {"A": None, "B": None}).check()

@@ -5,11 +5,12 @@ from __future__ import annotations
 import contextlib
 import statistics
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from formulations.core.data import Record
 from formulations.core.errors import InputError, Unsuitable
 from formulations.core.model import VARIANTS
 from formulations.core.problem import Problem
@@ -33,9 +34,9 @@ class Comparison(Report):
     """`runs` are the Results, and `table` has a row for each."""
 
     problem: Problem
-    runs: list[Result] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    rows: list[dict[str, Any]] = field(default_factory=list)
+    runs: list[Result]
+    warnings: list[str]
+    rows: list[Record]
     kind = "compare"
 
     @property
@@ -67,9 +68,8 @@ def _timed(problem: Problem, options: Options, repeat: int) -> Result:
     except Exception as error:
         return Result(problem, options.formulation or "", options.solver, "failed", f"{type(error).__name__}: {error}")
     runs += [solve_problem(problem, options) for _ in range(repeat - 1 if runs[0].ok else 0)]
-    for key in TIMINGS if repeat > 1 else ():
-        runs[0].statistics[key] = statistics.median(run.statistics.get(key, run.seconds) for run in runs)
-    return runs[0]
+    medians = {key: statistics.median(run.statistics.get(key, run.seconds) for run in runs) for key in TIMINGS}
+    return replace(runs[0], statistics=runs[0].statistics | medians) if repeat > 1 else runs[0]
 
 
 def _kind(result: Result) -> str:
@@ -110,7 +110,8 @@ def _formulation_runs(
             return
         if model.periods:
             relaxed = relaxed or _timed(problem, replace(options, solver="auto", relax=True, explain=False), 1)
-            result.statistics["lp_bound"] = relaxed.objective if relaxed.status == "locally_optimal" else None
+            lp_bound = relaxed.objective if relaxed.status == "locally_optimal" else None
+            result = replace(result, statistics={**result.statistics, "lp_bound": lp_bound})
         yield result, _kind(result)
     skipped += [f"{options.formulation} is left out: {cause}." for cause in causes[-1:] if not count]
     if is_first and not (solvers or model.search or model.periods):
@@ -184,7 +185,7 @@ def compare_problem(
     if repeat < 1:
         raise InputError(f"repeat must be 1 or more, not {repeat}")
     model = problem.model
-    every = ["sequence"] if "sequence" in problem.settings else [formulation.name for formulation in model.formulations]
+    every = ["sequence"] if problem.settings.sequence else [formulation.name for formulation in model.formulations]
     names = [model.formulation(name).name for name in formulations] or every
     for name in set(solvers) - {"auto", CLOSED_FORM}:
         find_solver(name)
@@ -192,21 +193,20 @@ def compare_problem(
         options, cold_start=True, time_limit=options.time_limit or SECONDS_PER_ROW, workers=1, progress=False
     )
     variants = VARIANTS if both_variants else (problem.variant,)
-    comparison = Comparison(problem, warnings=problem.remarks(bool(options.extend)))
+    results, rows, warnings = list[Result](), list[Record](), problem.remarks(bool(options.extend))
     with progress_bar(len(variants) * len(names), "formulations", options.progress) as advance:
         for own in map(problem.with_variant, variants):
             runs: list[tuple[Result, str]] = []
             for name in names:
-                runs += _formulation_runs(own, replace(cold, formulation=name), solvers, repeat, comparison.warnings)
+                runs += _formulation_runs(own, replace(cold, formulation=name), solvers, repeat, warnings)
                 advance(1)
             is_plain = (
                 not (problem.is_extended or options.extend or model.search or model.periods) and model.closed_form
             )
             if CLOSED_FORM in solvers or (is_plain and not solvers and not formulations):
                 runs.append((_timed(own, replace(cold, solver=CLOSED_FORM), repeat), "exact"))
-            comparison.runs += [run for run, _ in runs]
-            comparison.rows += _rows(runs)
-    comparison.warnings = list(dict.fromkeys(comparison.warnings))
-    if not comparison.runs:
-        raise InputError(["no solver that was asked for suits a formulation that was asked for", *comparison.warnings])
-    return comparison
+            results += [run for run, _ in runs]
+            rows += _rows(runs)
+    if not results:
+        raise InputError(["no solver that was asked for suits a formulation that was asked for", *warnings])
+    return Comparison(problem, results, list(dict.fromkeys(warnings)), rows)

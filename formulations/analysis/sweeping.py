@@ -186,8 +186,8 @@ def _points(problem: Problem, vary: Mapping[str, Any], grid: bool) -> list[Point
     for label, values in vary.items():
         try:
             axes.append(read_changes(problem, label, values))
-        except InputError as error:
-            faults += [fault if fault.startswith("--vary") else f"--vary {label}: {fault}" for fault in error.faults]
+        except ValueError as error:
+            faults += [f"--vary {label}: {fault}" for fault in getattr(error, "faults", [error])]
     count = (math.prod if grid else sum)(map(len, axes))
     if faults or count > MOST_POINTS:
         raise InputError(faults or f"the sweep has {count} points; the limit is {MOST_POINTS}")

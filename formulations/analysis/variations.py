@@ -67,34 +67,27 @@ def _values(problem: Problem, label: str, unit: str | None, words: Sequence[Any]
     percents = [PERCENT.fullmatch(word) if isinstance(word, str) else None for word in words]
     signed = any(match and match[1] for match in percents)
     if not signed and any(percents) and (unit is None or parse_unit("%").fault(unit)):
-        raise InputError(f"--vary {label}: give a change in percent with its sign, as in -20%,+20%")
-    converter = Converter(problem.time_unit, problem.settings.get("calendar", {}))
+        raise InputError("give a change in percent with its sign, as in -20%,+20%")
+    converter = Converter(problem.time_unit, problem.settings.sections.get("calendar", {}))
     reader, values = CellReader(converter, unit, f"--vary {label}"), []
     for word, match in zip(words, percents, strict=True):
         try:
-            relative = bool(match and signed)
-            values.append(
-                (
-                    float(match[2]) / (100 if match[1] in ("", "+") else -100)
-                    if match and signed
-                    else reader.value(word),
-                    relative,
-                )
-            )
+            share = float(match[2]) / (100 if match[1] in ("", "+") else -100) if match and signed else None
+            values.append((reader.value(word), False) if share is None else (share, True))
         except ValueError as error:
-            raise InputError(f"--vary {label}: {shown(word)} {error}") from None
+            raise InputError(f"{shown(word)} {error}") from None
     if converter.time_unit != problem.time_unit:
-        raise InputError(f"--vary {label}: a value has a unit of time, so state the problem's with --time-unit")
+        raise InputError("a value has a unit of time, so state the problem's with --time-unit")
     return values
 
 
 def _range(problem: Problem, label: str, unit: str | None, text: str) -> list[tuple[Any, bool]]:
     *ends, count = text.split(":")
     if len(ends) != 2 or not re.fullmatch(r"\s*\d{1,9}\s*", count) or not 2 <= int(count) <= MOST_POINTS:
-        raise InputError(f"--vary {label}: a range is low:high:count, with a count from 2 to {MOST_POINTS}")
+        raise InputError(f"a range is low:high:count, with a count from 2 to {MOST_POINTS}")
     (low, relative), (high, alike) = _values(problem, label, unit, ends)
     if relative != alike or not all(isinstance(end, float) and np.isfinite(end) for end in (low, high)):
-        raise InputError(f"--vary {label}: both ends of a range must be numbers, or both percentages")
+        raise InputError("both ends of a range must be numbers, or both percentages")
     noise = 1e-14 * max(abs(low), abs(high))
     return [
         (float(f"{value:.14g}") if abs(value) > noise else 0.0, relative)
@@ -103,39 +96,37 @@ def _range(problem: Problem, label: str, unit: str | None, text: str) -> list[tu
 
 
 def read_changes(problem: Problem, label: str, values: Any) -> list[Change]:
+    """A ValueError says what is wrong with them."""
     model, name, product = problem.model, label.strip(), None
     match, period = FOR_ONE_PRODUCT.fullmatch(label), None
     if model.periods and not (match and match[3] in problem.names) and (one := FOR_ONE_PERIOD.fullmatch(label)):
-        try:
-            match, name, period = one, one[1], find_period(one[5], problem.periods)
-        except ValueError as error:
-            raise InputError(f"--vary {label}: {error}") from None
+        match, name, period = one, one[1], find_period(one[5], problem.periods)
         if name in model.declared and not model.declared[name].by_period:
-            raise InputError(f"--vary {label}: {name} has one value for all periods")
+            raise InputError(f"{name} has one value for all periods")
     if match and not (period is not None and match[3] == ":"):
         if match[3] not in problem.names:
-            raise InputError(f"--vary {label}: unknown product {match[3]!r}{suggest(match[3], problem.names)}")
+            raise InputError(f"unknown product {match[3]!r}{suggest(match[3], problem.names)}")
         name, product = match[1], problem.names.index(match[3])
     declared = {**model.with_every_option.parameters, **model.declared}
     if name in declared and getattr(declared[name], "parse", None):
-        raise InputError(f"--vary {label}: it is text, and only numbers can be varied; solve with --set for each")
+        raise InputError("it is text, and only numbers can be varied; solve with --set for each")
     if name not in declared and name not in problem.given:
-        raise InputError(f"--vary: unknown parameter {name!r}{suggest(name, [*declared, *problem.given])}")
+        raise InputError(f"unknown parameter {name!r}{suggest(name, [*declared, *problem.given])}")
     if name in problem.decided:
-        raise InputError(f"--vary {label}: [decide] makes it a decision, so its value would change nothing")
+        raise InputError("[decide] makes it a decision, so its value would change nothing")
     unit = declared[name].unit if name in declared else None
     if isinstance(values, str) and ":" in values:
         found = _range(problem, label, unit, values)
     else:
         words = OUTSIDE_BRACKETS.split(values) if isinstance(values, str) else values
         if isinstance(values, str) and re.search(r"\d,0\d\d(?![\d.])", values):
-            raise InputError(f"--vary {label}: commas separate the values, so write them without thousands separators")
+            raise InputError("commas separate the values, so write them without thousands separators")
         found = _values(problem, label, unit, list(words) if isinstance(words, Iterable) else [words])
     changes = [Change(label, name, product, value, relative, period) for value, relative in found]
     if not changes:
-        raise InputError(f"--vary {label}: no values are given")
+        raise InputError("no values are given")
     if any(change.relative for change in changes) and not can_scale(base_column(problem, name)):
-        raise InputError(f"--vary {label}: it has no value here that a percentage could change; give values")
+        raise InputError("it has no value here that a percentage could change; give values")
     # Ranges are intervals, so the extremes show whether a value that was typed is out of range.
     numbers = [change for change in changes if not change.relative and isinstance(change.value, float)]
     extremes = [pick(numbers, key=lambda change: change.value) for pick in (min, max)] if numbers else []  # type: ignore[arg-type, return-value]

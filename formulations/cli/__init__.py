@@ -51,6 +51,7 @@ def main() -> NoReturn:
     # The algebra here is small, and work is spread over processes; threads would only compete with them.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    gc.set_threshold(500_000)  # imports and Pyomo's models make many objects, and next to no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

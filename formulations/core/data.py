@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,6 +11,14 @@ import numpy as np
 Array = np.ndarray[Any, Any]
 # Arrays by name, with a row per product. A plain number stands for all products.
 Columns = Mapping[str, Any]
+# One number for all products, or an array with one for each.
+Amount = Any
+# The table, or one product's row of it. A formula that takes this serves both.
+Values = Any
+# A problem file or one of its sections, as the user wrote it.
+Entries = Mapping[str, Any]
+# A row of a table that is reported.
+Record = dict[str, Any]
 
 
 class Data:
@@ -85,6 +93,27 @@ class Data:
         columns = {name: np.concatenate([table.columns[name] for table in tables]) for name in first.columns}
         own = {name: np.concatenate([table.own[name] for table in tables]) for name in first.own}
         return Data(columns, sum(table.count for table in tables), first.variant, own, first.period_labels)
+
+
+class OnDemand(Mapping[str, Any]):
+    """Each entry is made when it is first read, since a large table's rows can take longer than its solve."""
+
+    def __init__(self, makers: Mapping[str, Callable[[], Any]]) -> None:
+        self._makers, self._made = makers, dict[str, Any]()
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self._made:
+            self._made[key] = self._makers[key]()
+        return self._made[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._makers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)
 
 
 class NumberedNames(Sequence[str]):

@@ -94,7 +94,7 @@ class Shortfall(NamedTuple):
 
 @dataclass(frozen=True)
 class Periods:
-    """What a model over periods offers. `machines` gives each product's as a number from 0, and their names.
+    """What a model over periods offers.
 
     For the table of one machine, `shortfall` is a quick proof that no plan exists, and `overload` is a program
     whose optimum is the time lacking in one period once all before it are met. `obstacle` says why a product
@@ -102,7 +102,6 @@ class Periods:
     """
 
     horizon: Callable[[Data, Demands], Horizon]
-    machines: Callable[[Data], tuple[Array, list[str]]]
     shortfall: Callable[[Data], Shortfall | None]
     overload: Callable[[Data, int], Linear]
     obstacles: Callable[[Data], list[tuple[int, str]]]

@@ -28,17 +28,22 @@ def by_machine(p: Data) -> dict[str, Array]:
     return {machine: np.array(own) for machine, own in rows.items()}
 
 
-def machine_labels(p: Data) -> Array:
-    """For each product, the first row of its machine."""
-    labels = np.zeros(p.count, dtype=int)
-    for rows in by_machine(p).values():
-        labels[rows] = rows[0]
-    return labels
+def machine_numbers(p: Data) -> Array:
+    """Each product's machine, counted from 0 in the table's order."""
+    numbers = np.zeros(p.count, dtype=int)
+    for number, rows in enumerate(by_machine(p).values()):
+        numbers[rows] = number
+    return numbers
 
 
 def on_machine(name: str, machine: str) -> str:
     """What a value, a detail or a constraint of one machine is called among those of several."""
     return f"{name}[{machine}]" if machine else name
+
+
+def off_machine(name: str) -> str:
+    """The other way round."""
+    return name.partition("[")[0]
 
 
 def gathered(machines: Machines, parts: Sequence[Columns], absent: Any = np.nan) -> dict[str, Array]:
@@ -65,8 +70,7 @@ def _share(plan: Columns, machine: str, rows: Array) -> dict[str, Any]:
     """A plan as its one machine would know it."""
     share = {}
     for key, own in plan.items():
-        name, _, owner = key.partition("[")
-        if not owner:
+        if (name := off_machine(key)) == key:
             share[name] = own[rows] if np.ndim(own) else own
         elif key == on_machine(name, machine):
             share[name] = own

@@ -14,9 +14,11 @@ from formulations.core.parameters import CARRYING_RATE, COMMON_PARAMETERS, LOT_L
 from formulations.core.stock import Cycle
 
 if TYPE_CHECKING:
-    import pyomo.environ as pyo
+    import pyomo.core as pyo
 
 VARIANTS = ("corrected", "published")
+# The name of bounds that only keep a solver from wandering, and are no part of the model.
+SEARCH_RANGE = "search_range"
 
 
 @dataclass(frozen=True)

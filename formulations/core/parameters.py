@@ -51,7 +51,8 @@ class Parameter:
     column holds those objects, None where absent. One that is `by_period` may be a list, and its column
     is products by periods. A text that `replaces` a number stands for it, as a float, in a carrying_rate.
     One that is `needed_with` another is required of the products for which that one is finite and above 0.
-    Where it is absent, one takes the value of the parameter that it has its `default_from`.
+    Where it is absent, one takes the value of the parameter that it has its `default_from`. One that `is_ignored`
+    is accepted only so that the model can take another model's table.
     """
 
     name: str
@@ -70,6 +71,7 @@ class Parameter:
     default_from: str = ""
     replaces: str = ""
     needed_with: str = ""
+    is_ignored: bool = False
 
     @property
     def default_text(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from formulations.core.data import Array, Data
+from formulations.core.calendar import WorkingTime
+from formulations.core.data import Array, Data, Entries
 from formulations.core.errors import InputError
 from formulations.core.expressions import Limit
 from formulations.core.machines import for_machines
@@ -21,6 +23,23 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@dataclass(frozen=True)
+class Settings:
+    """A problem file's entries beside its table, with units converted. `sections` are its [calendar],
+    [constraints], [fix] and [decide]. `currency` and `count_unit` are what its headers count in.
+    """
+
+    sections: Mapping[str, Entries] = field(default_factory=dict)
+    working_time: WorkingTime = WorkingTime(24.0, 7.0, None)
+    start: datetime.datetime | None = None
+    horizon: float | None = None
+    sequence: Sequence[str] = ()
+    time_unit: str | None = None
+    title: str | None = None
+    currency: str | None = None
+    count_unit: str | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """What `load` returns. `variant`, `names` and `products` are public; the rest may change.
@@ -28,9 +47,8 @@ class Problem:
     `given` holds the columns as the user gave them, NaN where absent; `data` has defaults filled in.
     `fixed` is NaN for a product that is left free. `sources` are the files read, never to be overwritten.
     `shared` are the user's own plant-wide names. `unused` maps the headers that nothing reads to their
-    columns, and `unclaimed` holds faults that stand unless an extension may read those names. `settings`
-    are the problem file's other entries, with units converted. `periods` label the columns of values by
-    period, and `descriptions` are the table's own words for its products, if it has any. `taken` are the
+    columns, and `unclaimed` holds faults that stand unless an extension may read those names. `periods` label the
+    columns of values by period, and `descriptions` are the table's own words for its products. `taken` are the
     model's names that the user may have meant as their own, and `kept` those that are, with an underscore added.
     """
 
@@ -46,7 +64,7 @@ class Problem:
     sources: tuple[Path, ...] = ()
     unused: Mapping[str, str | None] = field(default_factory=dict)
     unclaimed: tuple[str, ...] = ()
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Settings = Settings()
     descriptions: Sequence[str] = ()
     taken: frozenset[str] = frozenset()
     kept: frozenset[str] = frozenset()
@@ -57,7 +75,11 @@ class Problem:
 
     @property
     def time_unit(self) -> str | None:
-        return self.settings.get("time_unit")
+        return self.settings.time_unit
+
+    @property
+    def hours_per_time_unit(self) -> float | None:
+        return self.settings.working_time.hours_per_time_unit
 
     def remarks(self, extended: bool) -> list[str]:
         """What the reader has to say. An extension may read any column of numbers."""

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 SCHEMA = 1
 # From best to worst: a result of several products takes the worst of theirs.
 STATUSES = ("optimal", "locally_optimal", "feasible", "failed", "unbounded", "infeasible")
+HEAD = ("model", "variant", "formulation", "solver", "strategy", "status", "message")
 
 
 def plain(value: Any) -> Any:
@@ -157,6 +158,11 @@ class Result(Report):
         return self._table("plan")
 
     @property
+    def load(self) -> pd.DataFrame:
+        """A row per machine and period. Empty unless the model plans period by period, and its runs take time."""
+        return self._table("load")
+
+    @property
     def work_list(self) -> pd.DataFrame:
         """The dated runs in time order. Empty without a start."""
         return self._table("work_list")
@@ -196,21 +202,9 @@ class Result(Report):
     def to_dict(self) -> dict[str, Any]:
         condition = {"conditional_on_integers": True} if self.solution.prices_are_conditional else {}
         relaxed = {name: {"relaxed_price": plain(own)} for name, own in self.solution.relaxed_prices.items()}
-        head = (
-            "model",
-            "variant",
-            "formulation",
-            "solver",
-            "strategy",
-            "status",
-            "message",
-            "sense",
-            "objective",
-            "bound",
-        )
         return {
             "schema": SCHEMA,
-            **{key: plain(getattr(self, key)) for key in (*head, "values")},
+            **{key: plain(getattr(self, key)) for key in (*HEAD, "sense", "objective", "bound", "values")},
             **({"interrupted": True} if self.interrupted else {}),
             "time_unit": self.problem.time_unit,
             "products": self._product_rows(),

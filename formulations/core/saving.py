@@ -1,7 +1,6 @@
 """Write a file whole or not at all, and never over an input."""
 
 import os
-import secrets
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -27,7 +26,7 @@ def check_target(path: Path, sources: Sequence[Path], suffixes: Sequence[str] = 
 
 def write_atomically(path: Path, content: bytes) -> None:
     target = path.resolve()
-    partial = target.with_name(f".epq-{secrets.token_hex(6)}.tmp")
+    partial = target.with_name(f".epq-{os.urandom(6).hex()}.tmp")
     try:
         with partial.open("xb") as file:
             file.write(content)

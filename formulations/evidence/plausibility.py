@@ -45,8 +45,8 @@ def _causes(solved: Solved, product: int, direction: int, year: float) -> Iterat
 
 def absurd_cycles(problem: Problem, solved: Solved) -> list[tuple[int | None, str]]:
     """(product, warning) for the longest and the shortest cycle. Without a time_unit, no length is absurd."""
-    working = problem.settings.get("working_time")
-    if not (working and working.hours_per_time_unit and "cycle_time" in solved.columns) or problem.fixed:
+    working = problem.settings.working_time
+    if not (working.hours_per_time_unit and "cycle_time" in solved.columns) or problem.fixed:
         return []
     hour, year = 1 / working.hours_per_time_unit, working.hours_per_year / working.hours_per_time_unit
     cycles = np.broadcast_to(solved.columns["cycle_time"], solved.positions.shape)

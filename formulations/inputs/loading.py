@@ -159,7 +159,7 @@ def _assemble(table: Table, document: Mapping[str, Any], source: Source, context
     order = document.get("sequence") and [name for name in document["sequence"] if name not in context.left_out]
     sequence = read_sequence(model, context.names, order, faults)
     dates = read_dates(document, converter, source.places, faults)
-    series.doubt_available_time(dates["working_time"], context)
+    series.doubt_available_time(dates.working_time, context)
     converter.conclude(faults, context.notes)
     raise_doubts(table, values.spread, context)
     source.tell_unread_sheets()
@@ -180,12 +180,11 @@ def _assemble(table: Table, document: Mapping[str, Any], source: Source, context
         )  # fmt: skip
     except InputError as error:
         raise InputError([*values.unclaimed, *with_hints(error.faults, table, context)]) from None
-    settings = {"constraints": document["constraints"], **additions, "calendar": converter.calendar, **dates}
-    settings |= {"time_unit": converter.time_unit, "title": document.get("title")}
-    settings |= {
-        key: next(iter(converter.seen[kind]), None) for key, kind in (("currency", "money"), ("count_unit", "unit"))
-    }
-    settings |= {"sequence": sequence} if sequence else {}
+    settings = replace(
+        dates, sections={"calendar": converter.calendar, "constraints": document["constraints"], **additions},
+        sequence=sequence, time_unit=converter.time_unit, title=document.get("title"),
+        currency=next(iter(converter.seen["money"]), None), count_unit=next(iter(converter.seen["unit"]), None),
+    )  # fmt: skip
     unused = {
         column.header or f"{table.place(column).rpartition(', ')[2]} (no header)": (
             column.meaning.name if column.role is Role.SPARE else None

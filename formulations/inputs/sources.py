@@ -180,9 +180,10 @@ def _reopened(problem: Problem) -> Source:
     columns = [Column(*pair) for pair in zip(("name", *given), (list(problem.names), *cells), strict=True)]
     table = Table("the problem", columns, len(problem.names), is_typed=True)
     shared = {name: float(problem.given[name][0]) for name in problem.shared}
-    document = checked({**problem.settings, "model": problem.model.name, "variant": problem.variant}, [])
-    if working := problem.settings.get("working_time"):
-        document["calendar"] = {**document["calendar"], "day_start": working.day_start, "holidays": working.holidays}
+    settings, working = problem.settings, problem.settings.working_time
+    entries = {key: getattr(settings, key) or None for key in ("start", "horizon", "sequence", "time_unit", "title")}
+    document = checked({**settings.sections, **entries, "model": problem.model.name, "variant": problem.variant}, [])
+    document["calendar"] = {**document["calendar"], "day_start": working.day_start, "holidays": working.holidays}
     if changeovers is not None:
         document["changeovers"] = as_records(changeovers, problem.names)
     kept = problem.periods, problem.descriptions, document["constraints"]

@@ -14,7 +14,7 @@ from math import factorial
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.core.data import Array
 

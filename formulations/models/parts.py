@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.core.data import Array, Data
-from formulations.core.model import Hint
+from formulations.core.model import SEARCH_RANGE, Hint
 
 # A positive decision may fall to this share of its start; reaching it means that there is no optimum.
 SMALLEST_SHARE = 1e-8
@@ -13,7 +13,7 @@ SMALLEST_SHARE = 1e-8
 
 def positive(start: Array) -> Hint:
     """For a decision that the costs divide by."""
-    return Hint(start, low=SMALLEST_SHARE * start, name="search_range")
+    return Hint(start, low=SMALLEST_SHARE * start, name=SEARCH_RANGE)
 
 
 def surplus(m: pyo.Block) -> None:

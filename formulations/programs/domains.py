@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base.sos import SOSConstraintData
 from pyomo.core.base.var import VarData
 
@@ -66,7 +66,6 @@ def state_domain(m: pyo.Block, variable: VarData) -> None:
     at = next(run for run, (first, last, _) in enumerate(runs) if first - 1e-9 <= start <= last + 1e-9)
     m.picked = pyo.Var(range(len(runs)), domain=pyo.Binary, initialize=lambda _, run: int(run == at))
     m.steps = pyo.Var([run for run, (first, last, _) in enumerate(runs) if first < last], initialize=0)
-    m.within = pyo.ConstraintList()
     if len(runs) == 1:
         m.picked.fix(1)
     else:
@@ -77,9 +76,9 @@ def state_domain(m: pyo.Block, variable: VarData) -> None:
         unit = step or last - first
         steps.domain, steps.bounds = pyo.Integers if step else pyo.Reals, (0, round((last - first) / unit))
         steps.value = (round if step else float)((start - first) / unit) if run == at else 0
-        if len(runs) > 1:
-            m.within.add(steps <= steps.ub * m.picked[run])
         total += unit * steps
+    if len(runs) > 1:
+        m.within = pyo.Constraint(list(m.steps), rule=lambda m, run: m.steps[run] <= m.steps[run].ub * m.picked[run])
     variable.domain = pyo.Reals
     variable.bounds = min(run[0] for run in runs), max(run[1] for run in runs)
     variable.set_value(start, skip_validation=True)
@@ -92,14 +91,14 @@ def state_ordered_set(m: pyo.Block, ordered: SOSConstraintData) -> None:
     windows = range(max(len(members) - ordered.level + 1, 1))
     m.picked = pyo.Var(windows, domain=pyo.Binary, initialize=lambda _, window: int(window == 0))
     m.one = pyo.Constraint(expr=sum(m.picked.values()) == 1)
-    m.outside = pyo.ConstraintList()
+    m.outside = pyo.Constraint(range(len(members)), ["above", "below"])
     for position, member in enumerate(members):
         low, high = (member.value, member.value) if member.fixed else member.bounds
         if low is None or high is None:
             raise ValueError(f"{ordered.name} needs bounds on its member {member.name}")
         is_inside = sum(m.picked[window] for window in windows[max(position - ordered.level + 1, 0) : position + 1])
         if high:
-            m.outside.add(member <= high * is_inside)
+            m.outside[position, "above"] = member <= high * is_inside
         if low:
-            m.outside.add(member >= low * is_inside)
+            m.outside[position, "below"] = member >= low * is_inside
     ordered.deactivate()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.core.data import Array
 from formulations.programs.domains import has_gaps
@@ -184,6 +184,12 @@ class Program:
 
     def settled(self, row_values: Array) -> Array:
         return np.where(self.averaged, row_values.mean(axis=0), row_values) if self.averaged.any() else row_values
+
+    def costs(self, numbers: Numbers, points: Array | None = None) -> Array:
+        """The objective as it is minimised, at the instances' own points or at others."""
+        points = numbers.point if points is None else points
+        evaluate = self.evaluator(numbers.parameters, points)
+        return self.direction * table(evaluate, [self.objective], (len(points),))[:, 0]
 
     def row_values(self, numbers: Numbers) -> Array:
         return table(self.evaluator(numbers.parameters, numbers.point), self.bodies, (len(numbers),))

@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError
+from formulations.core.model import SEARCH_RANGE
 from formulations.programs.building import Built, fill
 from formulations.programs.curvature import Curvature
 from formulations.programs.extending import Changes, extend
@@ -176,7 +177,7 @@ def _with_hints(built: Built, program: Program) -> tuple[Numbers, Array, Array, 
         size = np.where(is_first, 0.0, least_size[:, chosen])
         least_size[:, chosen] = np.where(np.isnan(placed.size[:, own]), size, placed.size[:, own])
         names[chosen] = np.where(is_first, placed.name, names[chosen])
-        if built.recipe.extensions and placed.name == "search_range":
+        if built.recipe.extensions and placed.name == SEARCH_RANGE:
             is_lowered = numbers.upper[0, chosen] < np.nan_to_num(placed.high[0, own], nan=np.inf)
             names[chosen[is_lowered & is_first]] = ""  # that bound is the user's
         # One instance has its bounds on the variables themselves, where an extension may have moved them.

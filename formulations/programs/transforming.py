@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.common.errors import InfeasibleConstraintException, PyomoException
 from pyomo.common.modeling import unique_component_name
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
@@ -108,8 +108,10 @@ def _new_block(parent: BlockData, name: str) -> pyo.Block:
 
 
 def _apply(transformation: str, block: BlockData, name: str, **settings: Any) -> None:
+    from pyomo.environ import TransformationFactory  # which registers them all
+
     try:
-        pyo.TransformationFactory(transformation).apply_to(block, **settings)
+        TransformationFactory(transformation).apply_to(block, **settings)
     except (GDP_Error, PyomoException, ValueError, TypeError, RuntimeError) as error:
         raise ValueError(f"Pyomo's {transformation} cannot take {name}: {error}") from None
 

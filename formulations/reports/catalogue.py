@@ -132,12 +132,7 @@ def _example_products(model: Model) -> list[dict[str, Any]]:
 
 
 def _worth_filling_in(model: Model, plant_wide: bool) -> list[Parameter]:
-    """Leaves out what a model accepts only so that it can take another model's table."""
-    return [
-        own
-        for own in model.parameters.values()
-        if own.plant_wide == plant_wide and not own.meaning.startswith("Not used")
-    ]
+    return [own for own in model.parameters.values() if own.plant_wide == plant_wide and not own.is_ignored]
 
 
 def _has_work_list(model: Model) -> bool:

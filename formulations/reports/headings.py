@@ -58,17 +58,17 @@ def per_time(problem: Problem) -> str:
 
 def objective_unit(problem: Problem) -> str:
     """As it follows a figure in a sentence."""
-    return f"{problem.settings.get('currency') or ''} {per_time(problem)}".strip()
+    return f"{problem.settings.currency or ''} {per_time(problem)}".strip()
 
 
 def unit_text(problem: Problem, unit: str) -> str:
     """A declared unit, such as money/unit/time, in the problem's own: $/pc/week."""
     if unit == "objective":
         return objective_unit(problem).replace(" per ", "/").replace("unit of time", "time unit")
-    time, counted = problem.time_unit or "time unit", problem.settings.get("count_unit") or "unit"
+    time, counted = problem.time_unit or "time unit", problem.settings.count_unit or "unit"
     one, several = COUNTED.get(counted, (counted, f"{counted}s"))
     above, *below = unit.split("/")
-    above = {"time": f"{time}s", "units": several, "money": problem.settings.get("currency") or above}.get(above, above)
+    above = {"time": f"{time}s", "units": several, "money": problem.settings.currency or above}.get(above, above)
     below = [{"time": time, "time^0.5": f"√{time}", "unit": one}.get(word, word) for word in below]
     return " ".join(f"per {word}" for word in below) if below and above in ("money", "1") else "/".join([above, *below])
 

@@ -15,7 +15,7 @@ from formulations.programs.flat import Numbers, Program
 from formulations.solvers.derivatives import Compiled, stack_functions
 from formulations.solvers.options import like
 from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome
-from formulations.solvers.restating import at_least_the_start, bound_or_none, objective_at
+from formulations.solvers.restating import at_least_the_start, bound_or_none
 from formulations.solvers.stopping import Watch
 
 # All of HighsModelStatus. HiGHS reports its limit on nodes as one on solutions.
@@ -105,7 +105,7 @@ class Highs:
             if solution.dual_valid and outcome.termination == "converged":
                 outcome.prices = unit * np.array(solution.row_dual) / numbers.row_size[0]
                 outcome.bound_prices = unit * np.array(solution.col_dual) / numbers.size[0]
-        outcome.bound = bound_or_none(objective_at(self.program, numbers) + unit * bound)
+        outcome.bound = bound_or_none(self.program.direction * float(self.program.costs(numbers)[0]) + unit * bound)
         if report.primal_solution_status != highspy.kSolutionStatusFeasible and self.program.variables:
             return outcome
         point = np.clip(np.array(solution.col_value) * numbers.size[0], numbers.lower[0], numbers.upper[0])

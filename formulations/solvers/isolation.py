@@ -28,6 +28,7 @@ from typing import IO, Any
 import cloudpickle
 
 from formulations.programs.recursion import at_any_depth
+from formulations.solvers.outcome import Outcome
 
 DEFAULT_SECONDS = 60.0
 CAN_FORK = sys.platform == "linux"
@@ -64,6 +65,11 @@ class Call:
     timed_out: bool = False
     log: str = ""
     interim: Any = None
+
+    @property
+    def loss(self) -> Outcome:
+        """Stands for the answer that the fault has cost."""
+        return Outcome("limit", self.fault, limit="time") if self.timed_out else Outcome("failed", self.fault)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -297,3 +303,15 @@ def isolated(work: Work, items: Sequence[Any], clock: Clock, on_report: Listener
                     yield child.next_call(on_report)
             finally:
                 child.stop()
+
+
+def until_interrupted(
+    work: Work, items: Sequence[Any], clock: Clock, on_report: Listener | None = None
+) -> tuple[list[Call], bool]:
+    """The calls of `isolated`, and whether Ctrl-C came. The last one then holds what could still be handed over."""
+    calls: list[Call] = []
+    try:
+        calls.extend(isolated(work, items, clock, on_report))
+    except Interrupted as stop:
+        return [*calls, stop.call], True
+    return calls, False

@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.errors import ApplicationError
-from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import Solution, SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
 from formulations.programs.domains import has_gaps, nearest, runs_of
 from formulations.programs.flat import Numbers, Program
@@ -26,7 +26,7 @@ from formulations.programs.recursion import at_any_depth
 from formulations.programs.transforming import EVERYWHERE, needs_transforming, transform
 from formulations.solvers.isolation import DEFAULT_SECONDS, Call, Clock, isolated
 from formulations.solvers.options import for_ipopt, from_string
-from formulations.solvers.outcome import FAILED, Ending, Limit, Outcome, has_plan
+from formulations.solvers.outcome import Limit, Outcome, has_plan
 
 CONDITIONS = {
     "converged": (SolverStatus.ok, TerminationCondition.optimal),
@@ -189,8 +189,7 @@ class CasadiSolver:
 
     def _results(self, solvable: _Solvable, call: Call) -> SolverResults:
         program = solvable.program
-        lost: Ending = ("limit", "time") if call.timed_out else FAILED
-        outcome = call.value or Outcome.of(lost, f"{self.plugin} {call.fault}")
+        outcome = call.value or replace(call.loss, message=f"{self.plugin} {call.fault}")
         results = SolverResults()
         results.solver.name, results.solver.message = self.name, outcome.message
         results.solver.status, results.solver.termination_condition = CONDITIONS[outcome.termination]
@@ -218,7 +217,8 @@ class CasadiSolver:
                 symbols.addSymbol(constraint, f"c{position}")
                 solution.constraint[f"c{position}"] = {"Dual": price}
         results.solution.insert(solution)
-        results._smap = symbols  # Pyomo has no public way to tell `load_from` which symbol is which component
+        # Pyomo has no public way to tell `load_from` which symbol is which component.
+        results._smap = symbols  # noqa: SLF001
         return results
 
 
@@ -239,11 +239,11 @@ def _with_scaling_factors(model: Any, program: Program, numbers: Numbers) -> Num
     )
 
 
-@pyo.SolverFactory.register("casadi_ipopt", doc="Ipopt, from the casadi wheel")
+@SolverFactory.register("casadi_ipopt", doc="Ipopt, from the casadi wheel")
 class CasadiIpopt(CasadiSolver):
     plugin = "ipopt"
 
 
-@pyo.SolverFactory.register("casadi_bonmin", doc="Bonmin, from the casadi wheel")
+@SolverFactory.register("casadi_bonmin", doc="Bonmin, from the casadi wheel")
 class CasadiBonmin(CasadiSolver):
     plugin = "bonmin"

@@ -8,43 +8,37 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 
-from formulations.programs.evaluation import PRODUCT, Evaluator, Library
-from formulations.programs.flat import Numbers, Program, table
+from formulations.programs.evaluation import PRODUCT, Evaluator, Library, library
+from formulations.programs.flat import Numbers, Program
 from formulations.solvers.outcome import Outcome
 
 # From a variable's position, bounds, start and whether it is whole.
 NewVariable = Callable[[int, float | None, float | None, float, bool], Any]
+IN_PYOMO: Library = library(pyo, lambda *parts: pyo.Expr_if(*parts), lambda *parts: pyo.land(*parts))
 
 
 def bound_or_none(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def objective_at(program: Program, numbers: Numbers) -> float:
-    """Of the first instance, in the model's own units."""
-    first = numbers.take([0])
-    return float(table(program.evaluator(first.parameters, first.point), [program.objective], (1,))[0, 0])
-
-
 def at_least_the_start(outcome: Outcome, program: Program, numbers: Numbers) -> Outcome:
     """A search that ignores the start may be stopped before it finds as good a plan."""
     if outcome.termination != "limit" or program.violations(numbers, program.row_values(numbers)).max(initial=0) > 1e-9:
         return outcome
-    if outcome.point is not None:
-        found = objective_at(program, replace(numbers, point=outcome.point[None]))
-        if not program.direction * (found - objective_at(program, numbers)) > 0:
-            return outcome
+    if outcome.point is not None and not program.costs(numbers, outcome.point[None]) > program.costs(numbers):
+        return outcome
     return replace(outcome, point=numbers.point[0], prices=None, bound_prices=None)
 
 
 class Restated:
-    """The first instance as a minimisation. Tolerances on the objective are relative, so `offset` is taken off it."""
+    """One instance as a minimisation. Tolerances on the objective are relative, so `offset` is taken off it."""
 
     def __init__(self, program: Program, numbers: Numbers, new_variable: NewVariable, operations: Library) -> None:
         self.program, self.numbers = program, numbers
         self.weight = program.direction / float(numbers.objective_size[0])
-        self.offset = bound_or_none(self.weight * objective_at(program, numbers)) or 0.0
+        self.offset = bound_or_none(float(program.costs(numbers)[0] / numbers.objective_size[0])) or 0.0
         self.variables: list[Any] = []
         leaves: dict[int, Any] = dict(zip(map(id, program.parameters), numbers.parameters[0].tolist(), strict=True))
         columns = np.array([numbers.point[0], numbers.lower[0], numbers.upper[0], numbers.size[0]]).T.tolist()
@@ -74,3 +68,23 @@ class Restated:
 
     def objective(self) -> Any:
         return self.weight * self._restate(self.program.objective) - self.offset
+
+
+def scaled_copy(program: Program, numbers: Numbers) -> tuple[Any, float]:
+    """One instance as a minimisation in scaled variables, and what was taken off its objective."""
+    copy = pyo.ConcreteModel()
+    copy.x = pyo.Var(range(len(program.variables)))
+
+    def new_variable(position: int, low: float | None, high: float | None, start: float, whole: bool) -> Any:
+        variable = copy.x[position]
+        variable.domain, variable.bounds = pyo.Integers if whole else pyo.Reals, (low, high)
+        variable.set_value(start, skip_validation=True)
+        return variable
+
+    restated = Restated(program, numbers, new_variable, IN_PYOMO)
+    copy.rows = pyo.Constraint(range(len(program.bodies)))
+    for row, low, body, high in restated.rows():
+        if not pyo.is_fixed(body):
+            copy.rows[row] = body == low if low == high else (low, body, high)
+    copy.objective = pyo.Objective(expr=restated.objective())
+    return copy, restated.offset

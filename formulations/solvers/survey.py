@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.programs.flat import Program
 from formulations.solvers.isolation import Clock, isolated

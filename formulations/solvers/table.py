@@ -13,12 +13,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import pyomo.environ as pyo
+from pyomo.opt import SolverFactory
 
 from formulations.core.errors import InputError, near_miss
 from formulations.programs.flat import Program
 from formulations.solvers.outcome import Backend
-from formulations.solvers.through_pyomo import ThroughPyomo
 
 Options = Mapping[str, Any]
 CLOSED_FORM = "closed-form"
@@ -60,12 +59,13 @@ BONMIN_OPTIONS = {
 class Solver:
     """`attempts` are sets of options, tried in turn until one converges; `warm` is added at a warm start.
 
-    `stack` is how many independent instances go into one call.
+    `open` takes a program, and for the bundled solvers perhaps its derivatives too, if those are compiled already.
+    `stack` is how many independent instances go into one call. `gap_option` sets the absolute gap at which it stops.
     """
 
     name: str
     description: str
-    open: Callable[[Program], Backend]
+    open: Callable[..., Backend]
     missing: Callable[[], str]
     integers: bool = True
     nonlinear: bool = True
@@ -74,6 +74,7 @@ class Solver:
     warm: Options = field(default_factory=dict)
     quiet: Options = field(default_factory=dict)
     stack: int = 1
+    gap_option: str = ""
 
 
 def find_executable(name: str) -> str | None:
@@ -87,29 +88,34 @@ def find_executable(name: str) -> str | None:
     return shutil.which(name) or shutil.which(name, path=folder / "bin")
 
 
-def _from_wheel(package: str, module: str, backend: str, *arguments: str) -> dict[str, Any]:
-    """A back end whose library is too heavy to import before it is needed."""
+def _backend(name: str) -> Callable[..., Backend]:
+    """Their libraries are too heavy to import before they are needed."""
+    module, kind = name.split(".")
+    return getattr(import_module(f"formulations.solvers.{module}"), kind)
 
-    def load() -> Any:
-        return getattr(import_module(f"formulations.solvers.{module}"), backend)
 
+def _from_wheel(package: str, backend: str, *arguments: str) -> dict[str, Any]:
     def missing() -> str:
-        if not find_spec(package) or (arguments and not pyo.SolverFactory(f"casadi_{arguments[0]}").available()):
+        if not find_spec(package) or (arguments and not SolverFactory(f"casadi_{arguments[0]}").available()):
             return f"pip install {package}"
-        load()  # once here, not in every child
+        _backend(backend)  # once here, not in every child
         return ""
 
-    return {"open": lambda program: load()(*arguments, program), "missing": missing}
+    return {"open": lambda *program: _backend(backend)(*arguments, *program), "missing": missing}
 
 
-def _through_pyomo(interface: str, executable: str = "", time_option: str = "") -> Callable[[Program], Backend]:
-    return lambda program: ThroughPyomo(
-        program, interface, find_executable(executable) if executable else None, time_option
-    )
+def _through_pyomo(interface: str, executable: str = "", time_option: str = "") -> dict[str, Any]:
+    def missing() -> str:
+        if executable and not find_executable(executable):
+            return f"no {executable} on PATH or in IDAES's folder"
+        _backend("through_pyomo.ThroughPyomo")
+        return ""
 
+    def open_backend(program: Program) -> Backend:
+        path = find_executable(executable) if executable else None
+        return _backend("through_pyomo.ThroughPyomo")(program, interface, path, time_option)
 
-def _needs_executable(name: str) -> Callable[[], str]:
-    return lambda: "" if find_executable(name) else f"no {name} on PATH or in IDAES's folder"
+    return {"open": open_backend, "missing": missing}
 
 
 IPOPT_ATTEMPTS = (IPOPT_OPTIONS, {**IPOPT_OPTIONS, "mu_strategy": "monotone", "tol": 1e-8, "max_iter": 3000})
@@ -127,38 +133,40 @@ SOLVERS = {
     solver.name: solver
     for solver in (
         Solver(
-            "ipopt", "Ipopt, from the casadi wheel", **_from_wheel("casadi", "bundled", "Bundled", "ipopt"),
+            "ipopt", "Ipopt, from the casadi wheel", **_from_wheel("casadi", "bundled.Bundled", "ipopt"),
             integers=False, stack=250,
             attempts=({**IPOPT_OPTIONS, **QUICK_ALGEBRA}, IPOPT_ATTEMPTS[1]), warm=STAY_CLOSE,
             quiet={"print_level": 0, "sb": "yes"},
         ),
         Solver(
-            "bonmin", "Bonmin, from the casadi wheel", **_from_wheel("casadi", "bundled", "Bundled", "bonmin"),
+            "bonmin", "Bonmin, from the casadi wheel", **_from_wheel("casadi", "bundled.Bundled", "bonmin"),
             attempts=BONMIN_ATTEMPTS, warm=STAY_CLOSE, quiet={"print_level": 0, "sb": "yes", "nlp_log_level": 0},
         ),
         Solver(
-            "scip", "SCIP, which proves a global bound", **_from_wheel("pyscipopt", "scip", "Scip"),
-            is_global=True,
+            "scip", "SCIP, which proves a global bound", **_from_wheel("pyscipopt", "scip.Scip"),
+            is_global=True, gap_option="limits/absgap",
             attempts=({"limits/gap": 0.0, "limits/absgap": 1e-6, "numerics/feastol": 1e-8, "misc/catchctrlc": False},),
         ),
         Solver(
-            "highs", "HiGHS, for linear programs", **_from_wheel("highspy", "highs", "Highs"),
-            nonlinear=False, is_global=True,
+            "highs", "HiGHS, for linear programs", **_from_wheel("highspy", "highs.Highs"),
+            nonlinear=False, is_global=True, gap_option="mip_abs_gap",
             attempts=({"mip_rel_gap": 0.0, "mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-9},),
         ),
         Solver(
-            "ipopt-executable", "An ipopt executable", _through_pyomo("ipopt", "ipopt", "max_cpu_time"),
-            _needs_executable("ipopt"), integers=False, attempts=IPOPT_ATTEMPTS, warm=STAY_CLOSE,
+            "ipopt-executable", "An ipopt executable", **_through_pyomo("ipopt", "ipopt", "max_cpu_time"),
+            integers=False, attempts=IPOPT_ATTEMPTS, warm=STAY_CLOSE,
         ),
         Solver(
-            "bonmin-executable", "A bonmin executable", _through_pyomo("asl:bonmin", "bonmin", "bonmin.time_limit"),
-            _needs_executable("bonmin"), attempts=({"bound_relax_factor": 1e-10, "honor_original_bounds": "yes"},),
+            "bonmin-executable", "A bonmin executable", **_through_pyomo("asl:bonmin", "bonmin", "bonmin.time_limit"),
+            attempts=({"bound_relax_factor": 1e-10, "honor_original_bounds": "yes"},),
         ),
     )
 }  # fmt: skip
 
 
 def _known_to_pyomo(name: str) -> bool:
+    import pyomo.environ as pyo  # which registers the solvers
+
     logging.disable(logging.ERROR)  # Pyomo logs a traceback for each solver that it cannot find
     try:
         return bool(pyo.SolverFactory(name).available(exception_flag=False))
@@ -179,4 +187,4 @@ def find_solver(name: str) -> Solver:
         match = near_miss(name, ["auto", CLOSED_FORM, *SOLVERS])
         hint = f"did you mean {match}?" if match else "the command `solvers` lists those that work here"
         raise InputError(f"Pyomo finds no solver {name!r}; {hint}")
-    return Solver(name, f"{name}, through Pyomo", _through_pyomo(name), lambda: "", integers="ipopt" not in name)
+    return Solver(name, f"{name}, through Pyomo", **_through_pyomo(name), integers="ipopt" not in name)

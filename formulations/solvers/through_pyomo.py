@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from formulations.programs.evaluation import Library, library
 from formulations.programs.flat import Numbers, Program
 from formulations.solvers.options import allows_gap
 from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome
-from formulations.solvers.restating import Restated, bound_or_none
+from formulations.solvers.restating import bound_or_none, scaled_copy
 
 # All of Pyomo's TerminationCondition.
 ENDINGS: dict[str, Ending] = {
@@ -33,27 +32,6 @@ ENDINGS: dict[str, Ending] = {
     **dict.fromkeys(("unknown", "infeasibleOrUnbounded", "invalidProblem", "noSolution", "solverFailure"), FAILED),
     **dict.fromkeys(("internalSolverError", "error", "licensingProblems"), FAILED),
 }
-OPERATIONS: Library = library(pyo, lambda *parts: pyo.Expr_if(*parts), lambda *parts: pyo.land(*parts))
-
-
-def scaled_copy(program: Program, numbers: Numbers) -> tuple[Any, float]:
-    """The first instance as a minimisation in scaled variables, and what was taken off its objective."""
-    copy = pyo.ConcreteModel()
-    copy.x = pyo.Var(range(len(program.variables)))
-
-    def new_variable(position: int, low: float | None, high: float | None, start: float, whole: bool) -> Any:
-        variable = copy.x[position]
-        variable.domain, variable.bounds = pyo.Integers if whole else pyo.Reals, (low, high)
-        variable.set_value(start, skip_validation=True)
-        return variable
-
-    restated = Restated(program, numbers, new_variable, OPERATIONS)
-    copy.rows = pyo.Constraint(range(len(program.bodies)))
-    for row, low, body, high in restated.rows():
-        if not pyo.is_fixed(body):
-            copy.rows[row] = body == low if low == high else (low, body, high)
-    copy.objective = pyo.Objective(expr=restated.objective())
-    return copy, restated.offset
 
 
 class ThroughPyomo:

@@ -10,7 +10,7 @@ import numpy as np
 
 from formulations.core.data import Array, Data
 from formulations.core.errors import InputError
-from formulations.core.machines import by_machine, machine_labels
+from formulations.core.machines import by_machine, machine_numbers
 from formulations.core.model import Assumption, Model, Plan
 
 LISTED = 5
@@ -137,7 +137,7 @@ def starting_values(model: Model, data: Data, ranges: Ranges, search: bool) -> D
     lowest = np.full(data.count, np.inf)
     parts = np.zeros(data.count, dtype=int) if model.shares_machine else np.arange(data.count)
     if model.one_machine and not any(model.parameters[name].plant_wide for name in ranges):
-        parts = machine_labels(data)
+        parts = machine_numbers(data)
     for candidate in (data, *corners(data, ranges), *diagonal):
         p = prepared(model, candidate)
         broken = check(model, p, "infeasible") | check(model, p, "input")

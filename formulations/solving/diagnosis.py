@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array
+from formulations.core.model import SEARCH_RANGE
 from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
 from formulations.programs.flat import Numbers, Program
 from formulations.programs.scaled import Scaled
 from formulations.solvers.outcome import Outcome
+from formulations.solvers.restating import scaled_copy
 from formulations.solvers.table import SOLVERS, find_solver
-from formulations.solvers.through_pyomo import scaled_copy
 
 SECONDS_PER_QUESTION = 5.0
 MOST_ROWS_SINGLED_OUT = 64
@@ -128,8 +129,9 @@ class _Inquiry:
             np.abs(point - bound[0]) <= 1e-6 * numbers.size[0] for bound in (numbers.lower, numbers.upper)
         )
         for position, name in enumerate(self.scaled.bounds_names):
-            both_ends = name.startswith(("decide.", "search_range"))
-            is_limit = free[position] or point[position] == self.program.variables[position].ub
+            variable = self.program.variables[position]
+            both_ends = name == SEARCH_RANGE or variable.parent_component().local_name in self.scaled.built.decided
+            is_limit = free[position] or point[position] == variable.ub
             if (both_ends and at_lower[position]) or (name and at_upper[position] and (both_ends or is_limit)):
                 reached.add(name)
         return reached

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array
-from formulations.core.machines import for_machines, gathered, joined_plan, on_machine
-from formulations.core.problem import Problem
+from formulations.core.machines import for_machines, gathered, joined_plan, off_machine, on_machine
+from formulations.core.problem import Problem, Settings
 from formulations.evidence.status import Claims
 from formulations.solvers.isolation import Clock
 from formulations.solving.assumptions import Remarks
@@ -64,7 +64,6 @@ def _part_of(case: Case, rows: Array) -> Case:
 def _only(problem: Problem, products: Array) -> Problem:
     names, data = [problem.names[product] for product in products.tolist()], problem.data.take(products)
     present = set(names)
-    order = [name for name in problem.settings.get("sequence", ()) if name in present]
     return replace(
         problem,
         model=for_machines(problem.model, data),
@@ -78,7 +77,7 @@ def _only(problem: Problem, products: Array) -> Problem:
             for name, (low, high) in problem.decided.items()
             if not np.isnan(low[products]).all()
         },
-        settings={"sequence": order} if order else {},
+        settings=Settings(sequence=[name for name in problem.settings.sequence if name in present]),
         descriptions=(),
     )
 
@@ -123,8 +122,8 @@ def _with_plans(joined: Found, pieces: list[tuple[Array, Found]]) -> Found:
     for _, found in pieces:
         owner, plan = _owner(found), found.plan
         undecided = {name: found.case.data.columns[name][found.planned] for name in problem.decided}
-        values = {on_machine(name, owner): own for name, own in plan.values.items() if name.split("[")[0] in of_machine}
-        totals.append({name: own for name, own in plan.values.items() if name.split("[")[0] not in of_machine})
+        values = {on_machine(name, owner): own for name, own in plan.values.items() if off_machine(name) in of_machine}
+        totals.append({name: own for name, own in plan.values.items() if off_machine(name) not in of_machine})
         # A user's own constraint has its name already.
         built_in = {*problem.model.outputs.constraints, *(f"fix.{name}" for name in problem.fixed)}
         constraints = {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -173,14 +174,13 @@ class Merger:
             "+".join(sorted({getattr(part.answers, key) for part in self.parts.values()} - {"", "auto"}))
             for key in ("strategy", "solver")
         )
-        planned, statistics, log = (
-            np.flatnonzero(np.isin(self.first, list(parts))),
-            self._statistics(),
-            "".join(self.logs),
-        )
-        solver = solver or self.case.options.solver
-        if not parts:
-            return Found(self.case, strategy, solver, planned, failures, statistics=statistics, log=log)
+        planned = np.flatnonzero(np.isin(self.first, list(parts)))
+        found = Found(self.case, strategy, solver or self.case.options.solver, planned, failures)
+        found = replace(found, statistics=self._statistics(), log="".join(self.logs))
+        return self._with_plans(found, parts) if parts else found
+
+    def _with_plans(self, found: Found, parts: dict[int, _Part]) -> Found:
+        planned, strategy = found.planned, found.strategy
         first, claims = next(iter(parts.values())), self._claims(planned, parts)
         terms = {name: values[planned] for name, values in self.terms.items()}
         limits = {
@@ -194,22 +194,8 @@ class Merger:
         if "range" in limits_hit:
             warnings = (*warnings, AT_THE_EDGE)
         if limits_hit - {"range"}:
-            who = f"The {strategy}" if strategy == DECOMPOSITION else solver
+            who = f"The {strategy}" if strategy == DECOMPOSITION else found.solver
             warnings = (*warnings, f"{who} stopped at its limit, and this is its best plan so far.")
         relaxed = {name: own for part in parts.values() for name, own in part.own(part.answers.relaxed_prices).items()}
-        details = first.own(first.answers.details)
-        return Found(
-            self.case,
-            strategy,
-            solver,
-            planned,
-            failures,
-            plan,
-            extra_terms,
-            details,
-            claims,
-            statistics,
-            warnings,
-            log,
-            relaxed,
-        )
+        found = replace(found, plan=plan, extra_terms=extra_terms, details=first.own(first.answers.details))
+        return replace(found, claims=claims, warnings=warnings, relaxed_prices=relaxed)

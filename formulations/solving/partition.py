@@ -9,7 +9,7 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.expressions import Limit
-from formulations.core.machines import machine_labels
+from formulations.core.machines import machine_numbers
 from formulations.core.problem import Problem
 
 
@@ -32,7 +32,7 @@ class Partition:
         """A label per product, shared by the products that the model itself ties together."""
         model, count = self.problem.model, len(self.problem.names)
         if model.one_machine and not any(model.parameters[name].plant_wide for name in self.problem.decided):
-            return machine_labels(self.problem.data)
+            return machine_numbers(self.problem.data)
         return np.zeros(count, dtype=int) if model.shares_machine else np.arange(count)
 
     @cached_property
@@ -84,7 +84,7 @@ class Partition:
         for aliases in problem.model.outputs.decisions:
             held = np.any([~np.isnan(problem.fixed.get(name, np.full(count, np.nan))) for name in aliases], axis=0)
             if aliases[0] in [value.name for value in problem.model.outputs.values]:
-                labels = machine_labels(problem.data) if problem.model.one_machine else np.zeros(count, dtype=int)
+                labels = machine_numbers(problem.data) if problem.model.one_machine else np.zeros(count, dtype=int)
                 held = np.isin(labels, labels[held])
             if problem.model.outputs.is_idle_decision:
                 held = held | problem.model.outputs.is_idle_decision(problem.data, aliases[0])

@@ -72,7 +72,7 @@ class Case:
             raise InputError(faults.lines)
         case.data = data
         # With these, a machine's overload can be told in hours.
-        hours = getattr(problem.settings.get("working_time"), "hours_per_time_unit", None) or np.nan
+        hours = problem.hours_per_time_unit or np.nan
         timed = data.with_columns({"hours_per_time_unit": hours, "time_unit": problem.time_unit})
         infeasible = assumptions.check(model, timed, "infeasible", case.causes)
         if infeasible.any() and problem.decided:

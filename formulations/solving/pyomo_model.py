@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, field
+from importlib import import_module
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.core.data import Columns
 from formulations.core.errors import InputError
@@ -39,12 +40,7 @@ class _Recorder:
         return None
 
     def attempt(
-        self,
-        formulation: Formulation,
-        columns: Columns,
-        nodes: int | None = None,
-        competes: bool = True,
-        whatever_the_time: bool = False,
+        self, formulation: Formulation, columns: Columns, nodes: int | None = None, *_: bool, **__: bool
     ) -> None:
         if not nodes:
             self.proposed.append((formulation, columns))
@@ -85,6 +81,7 @@ def _caveat(case: Case) -> str:
 
 @np.errstate(all="ignore")
 def build_whole(problem: Problem, options: Options, block: pyo.Block | None = None, mutable: bool = False) -> Built:
+    import_module("pyomo.environ")  # the model's user may want any of its writers and transformations
     if block is not None and (block.is_indexed() or next(iter(block.component_objects()), None) is not None):
         raise InputError("block must be one empty Block")
     model, case = problem.model, Case.of(problem, options, takes_anything=True)

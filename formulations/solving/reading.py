@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,12 +19,20 @@ from formulations.solving.diagnosis import Diagnosis
 BINDING = 1e-6
 
 
+class Family(NamedTuple):
+    """The rows of one constraint, with a column for each of its `products`, or one for the plant."""
+
+    name: str
+    products: Array | None
+    slacks: Array
+    prices: Array
+
+
 @dataclass
 class Answers:
     """A job's plans. Each array has one row per instance, and per-product ones a column per product.
 
-    `limits` holds (name, product positions or None, slacks, prices). `proof` says why the outcomes'
-    bounds hold.
+    `proof` says why the outcomes' bounds hold.
     """
 
     strategy: str
@@ -36,7 +44,7 @@ class Answers:
     extra_terms: dict[str, Array] = field(default_factory=dict)
     values: dict[str, Array] = field(default_factory=dict)
     details: dict[str, Array] = field(default_factory=dict)
-    limits: list[tuple[str, Array | None, Array, Array]] = field(default_factory=list)
+    limits: list[Family] = field(default_factory=list)
     relaxed_prices: dict[str, Array] = field(default_factory=dict)
     violations: list[tuple[float, str]] = field(default_factory=list)
     proof: str = ""
@@ -121,7 +129,7 @@ def read_limits(scaled: Scaled, answers: Answers, numbers: Numbers, row_values: 
         families.setdefault((reported.name, reported.product is not None), []).append(entry)
     for (name, per_product), entries in families.items():
         chosen, products = np.array(entries).T
-        answers.limits.append((name, products if per_product else None, slacks[:, chosen], prices[:, chosen]))
+        answers.limits.append(Family(name, products if per_product else None, slacks[:, chosen], prices[:, chosen]))
         if not per_product and any(int(chosen[0]) in (own.relaxed_prices or ()) for own in answers.outcomes):
             found = ((own.relaxed_prices or {}).get(int(chosen[0]), np.nan) for own in answers.outcomes)
             answers.relaxed_prices[name] = np.fromiter(found, float)

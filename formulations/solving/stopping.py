@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import gc
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -48,3 +49,15 @@ def within(seconds: float | None) -> Iterator[None]:
             is_over = True
         timer.cancel()
         timer.join()
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Building makes millions of small objects and no garbage. Pyomo's own PauseGC fails between threads."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

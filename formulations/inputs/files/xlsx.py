@@ -144,7 +144,7 @@ class ExcelBook:
         columns: list[int] = []
         with (
             zipfile.ZipFile(io.BytesIO(self.content)) as archive,
-            archive.open(self._book[sheet]._worksheet_path) as part,
+            archive.open(self._book[sheet]._worksheet_path) as part,  # noqa: SLF001 (openpyxl has no public name for it)
         ):
             tail = b""
             while chunk := part.read(MEGABYTE):

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from formulations.core.calendar import WorkingTime
+from formulations.core.problem import Settings
 from formulations.inputs.numbers import CellReader, shown
 from formulations.inputs.units import Converter
 
@@ -39,9 +40,7 @@ def _time_of_day(value: Any) -> datetime.time:
 
 def read_dates(
     document: Mapping[str, Any], converter: Converter, places: Mapping[tuple[str, str], str], faults: list[str]
-) -> dict[str, Any]:
-    """The settings `working_time`, and `start` and `horizon` if they are given."""
-
+) -> Settings:
     def read(key: str, parse: Any, value: Any) -> Any:
         try:
             return parse(value)
@@ -71,7 +70,7 @@ def read_dates(
         listed = re.findall(r"[^\s,;\[\]]+", str(listed))
     holidays = [read("holidays", _moment, day) for day in listed]
     filled = converter.filled_calendar()
-    settings["working_time"] = WorkingTime(
+    working_time = WorkingTime(
         filled["hours_per_day"],
         filled["days_per_week"],
         converter.hours(converter.time_unit) if converter.time_unit else None,
@@ -79,4 +78,4 @@ def read_dates(
         tuple(sorted({day.date() for day in holidays if day})),
         converter.hours("year"),
     )
-    return settings
+    return Settings(working_time=working_time, **settings)

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.core.data import Data
-from formulations.core.model import Hint
+from formulations.core.model import SEARCH_RANGE, Hint
 from formulations.models.integrals import convolved, decay
 from formulations.programs.kinks import larger
 
@@ -280,13 +280,13 @@ def profit(m: pyo.Block) -> None:
 def hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
     shortest, longest = p.max_run_time / p.max_run_ratio, p.max_run_time * p.max_run_spacing * p.max_setups
     # Eqs. 29 and 30 keep these at 0 or more. A bound at exactly 0 would leave Ipopt no interior.
-    of_rework = start.run_time, -1e-2 * start.run_time, longest * p.max_rework_share, "search_range"
+    of_rework = start.run_time, -1e-2 * start.run_time, longest * p.max_rework_share, SEARCH_RANGE
     return {
         "setups": Hint(start.setups, name="max_setups"),
         "chosen": Hint(np.arange(p.max_setups.max() + 1) == start.setups[:, None]),
-        "run_time": Hint(start.run_time, None, shortest, p.max_run_time, "search_range"),
-        "idle_time": Hint(start.idle_time, None, 1e-7 * start.idle_time, longest / p.max_setups, "search_range"),
-        "cycle_time": Hint(start.cycle_time, None, shortest, longest, "search_range"),
+        "run_time": Hint(start.run_time, None, shortest, p.max_run_time, SEARCH_RANGE),
+        "idle_time": Hint(start.idle_time, None, 1e-7 * start.idle_time, longest / p.max_setups, SEARCH_RANGE),
+        "cycle_time": Hint(start.cycle_time, None, shortest, longest, SEARCH_RANGE),
         "rework_time": Hint(start.rework_time, *of_rework),
         "rework_idle_time": Hint(start.rework_idle_time, *of_rework),
     }

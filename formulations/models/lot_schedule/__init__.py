@@ -27,9 +27,9 @@ MODEL = Model(
         *plant.PRODUCT_PARAMETERS,
         CHANGEOVERS,
         Parameter("backorder_cost", "", "Not used: this model plans no shortages", "money/unit/time",
-                  default=math.inf, allowed=POSITIVE_OR_UNLIMITED, absent="none", decidable=False),
+                  default=math.inf, allowed=POSITIVE_OR_UNLIMITED, absent="none", decidable=False, is_ignored=True),
         Parameter("cycle_setup_cost", "", "Not used: there is no common cycle", "money",
-                  default=0.0, plant_wide=True, decidable=False),
+                  default=0.0, plant_wide=True, decidable=False, is_ignored=True),
     ),
     objective=Objective("minimize", ("setup", "holding", "production", "disposal")),
     outputs=Outputs(

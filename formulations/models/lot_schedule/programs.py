@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.core.data import Data
 from formulations.core.model import Formulation, Hint

@@ -91,5 +91,5 @@ MODEL = Model(
     ),
     simulation=Simulation(replay.simulate, replay.simulate_lots),
     advise=replay.advise,
-    periods=Periods(matrix.Matrix, needs.machines, shortfall.shortfall, matrix.overload, shortfall.obstacles),
+    periods=Periods(matrix.Matrix, shortfall.shortfall, matrix.overload, shortfall.obstacles),
 )  # fmt: skip

@@ -11,6 +11,7 @@ import numpy as np
 
 from formulations.core.data import Array, Data
 from formulations.core.horizon import Demands, Linear, Rows
+from formulations.core.machines import machine_numbers
 from formulations.models.master_plan import needs
 from formulations.models.master_plan.replanning import Replanner
 from formulations.models.master_plan.wagner_whitin import Prices, cheapest_lots
@@ -57,11 +58,11 @@ class Matrix:
 
     def __init__(self, p: Data, demands: Demands) -> None:
         self.p, self.demands, self.good, self.late = p, demands, needs.good_share(p), needs.may_backlog(p)
-        self.machine_of, names = needs.machines(p)
+        self.machine_of = machine_numbers(p)
         self.unit_time, self.setup_time = 1 / p.production_rate[:, None], p.setup_time[:, None]
         self.unmade = p.stock_on_hand[:, None] - np.cumsum(p.demand, axis=1)  # the net stock without any run
         self._bound_lots()
-        self._place_variables(len(names))
+        self._place_variables(int(self.machine_of.max()) + 1)
         self.linear = self._program()
 
     def _bound_lots(self) -> None:

@@ -12,13 +12,6 @@ MOST_TIMES_DEMAND, MOST_WITHOUT_DEMAND = 100.0, 1e6
 ROUNDING = 1e-9
 
 
-def machines(p: Data) -> tuple[Array, list[str]]:
-    """Each product's machine as a number, in the order met, and the machines' names."""
-    names = [name or "machine" for name in p.machine.tolist()]
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
-    return np.array([numbers[name] for name in names]), list(numbers)
-
-
 def may_backlog(p: Data) -> Array:
     return np.isfinite(p.backorder_cost)
 
@@ -102,9 +95,8 @@ def for_programs(p: Data, outlook: Outlook) -> Columns:
     """The Params that the programs read beside the data."""
     need = uncovered(p)
     most = np.minimum(allowed_lot(p, p.available_time + p.max_overtime), worthwhile_lot(p, need, outlook.anywhere))
-    machine, names = machines(p)
     return {
-        "made_on": np.array(names, dtype=object)[machine],
+        "made_on": np.array([name or "machine" for name in p.machine.tolist()], dtype=object),
         "net_demand": need - opening(need),
         "largest_lot": most,
         "may_backlog": may_backlog(p),

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from formulations.core.data import Array, Columns, Data
+from formulations.core.machines import by_machine, machine_numbers
 from formulations.core.model import Extras
 from formulations.core.stock import Cycle
-from formulations.models.master_plan.needs import machines
 
 
 def _machine_times(p: Data, plan: Columns) -> tuple[Array, Array, Array]:
     """The time of runs, of setups, and the overtime that they take, as machines by periods."""
-    machine, names = machines(p)
-    running, setting_up = np.zeros((2, len(names), p.demand.shape[1]))
+    machine = machine_numbers(p)
+    running, setting_up = np.zeros((2, machine.max() + 1, p.demand.shape[1]))
     np.add.at(running, machine, plan["lot_size"] / p.production_rate[:, None])
     np.add.at(setting_up, machine, plan["runs"] * p.setup_time[:, None])
     beyond = running + setting_up - p.available_time[0]
@@ -25,7 +25,7 @@ def _machine_times(p: Data, plan: Columns) -> tuple[Array, Array, Array]:
 
 def _replay(p: Data, plan: Columns, defects: Array) -> tuple[Cycle, Array]:
     """`defects` has a fraction per product and period on its last axes. Also gives the net stocks."""
-    lots, (machine, _) = plan["lot_size"], machines(p)
+    lots, machine = plan["lot_size"], machine_numbers(p)
     owing_cost = np.where(np.isfinite(p.backorder_cost), p.backorder_cost, 0.0)
     amounts: dict[str, Any] = dict.fromkeys(("setup", "holding", "backorder", "production", "disposal"), 0.0)
     level, levels = p.stock_on_hand, []
@@ -50,7 +50,7 @@ def _is_due(p: Data) -> Array:
 
 
 def simulate(p: Data, plan: Columns) -> Cycle:
-    lots, (machine, _) = plan["lot_size"], machines(p)
+    lots, machine = plan["lot_size"], machine_numbers(p)
     cycle, net = _replay(p, plan, np.broadcast_to(p.defect_fraction[:, None], lots.shape))
     pack = p.lot_multiple[:, None]
     overrun = np.maximum(_machine_times(p, plan)[2] - p.max_overtime[0], 0.0) / p.period_length[0]
@@ -79,7 +79,7 @@ def simulate_lots(p: Data, plan: Columns, defects: Array) -> Cycle:
 
 def describe(p: Data, plan: Columns, names: Sequence[str]) -> Extras:
     """Each product's mean run, and each machine's load."""
-    runs, (machine, machine_names) = plan["runs"].sum(axis=1), machines(p)
+    runs, machine, machine_names = plan["runs"].sum(axis=1), machine_numbers(p), list(by_machine(p))
     per_run = np.where(runs > 0, runs, np.inf)
     columns = {name: plan[name].sum(axis=1) / per_run for name in ("lot_size", "run_time")}
     columns |= {

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.core.data import Array, Columns, Data
+from formulations.core.machines import machine_numbers
 from formulations.core.model import Plan
 from formulations.models.master_plan import needs
 
@@ -118,8 +119,8 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
 
 def is_attainable(p: Data, plan: Plan) -> bool:
     """Whether the recursion's plan keeps the lot rules and needs no overtime. Then it is the optimum."""
-    lots, (machine, names) = plan.quantities["lot_size"], needs.machines(p)
-    load = np.zeros((len(names), lots.shape[1]))
+    lots, machine = plan.quantities["lot_size"], machine_numbers(p)
+    load = np.zeros((machine.max() + 1, lots.shape[1]))
     np.add.at(load, machine, plan.quantities["run_time"] + p.setup_time[:, None] * (lots > 0))
     is_allowed = (lots >= p.min_lot[:, None]) & (lots <= p.max_lot[:, None]) & (needs.in_packs(p, lots) == lots)
     return bool((load <= p.available_time[0]).all() and (is_allowed | (lots == 0)).all())

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from formulations.core.data import Data
 from formulations.core.model import Hint

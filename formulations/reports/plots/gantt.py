@@ -75,7 +75,7 @@ def repeat(problem: Problem, runs: Sequence[Row], length: float) -> Figure:
 
 def _open_times(problem: Problem, start: datetime.datetime, end: datetime.datetime) -> tuple[Any, Any]:
     """When work starts and stops, as days on the axis. Pauses that are too short to see are bridged."""
-    working_time, days = problem.settings["working_time"], (end - start).days + 1
+    working_time, days = problem.settings.working_time, (end - start).days + 1
     shifts = Shifts(working_time, start, (days / 7 + 1) * working_time.minutes_by_weekday.sum())
     opens = dates.date2num(shifts.opens)
     closes = opens + shifts.lengths / 1440

@@ -53,7 +53,7 @@ def stock(result: Result, limit: int) -> Figure:
 
 def load(result: Result, machines: Mapping[str, Mapping[str, Array]]) -> Figure:
     problem, (drawn, every) = result.problem, panels(len(machines), 2.1)
-    hours = getattr(problem.settings.get("working_time"), "hours_per_time_unit", None)
+    hours = problem.hours_per_time_unit
     middles, edges = np.arange(len(problem.periods)), np.arange(len(problem.periods) + 1) - 0.5
     for axes, (name, times) in zip(every, machines.items(), strict=True):
         own = {key: values * (hours or 1) for key, values in times.items()}

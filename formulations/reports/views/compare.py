@@ -24,11 +24,9 @@ def document(comparison: Comparison) -> Document:
     problem, rows = comparison.problem, []
     several = len({row["variant"] for row in comparison.rows}) > 1
     for row, run in zip(comparison.rows, comparison.runs, strict=True):
-        name = run.strategy if run.strategy in OWN_ROWS else row["formulation"]
-        label = (f"{row['variant'][:3]} " if several else "") + name + MARKS.get(row["kind"], "")
-        status = SHORT_STATUS.get(row["status"], row["status"]) + "!" * (
-            not row["checked"] and row["objective"] is not None
-        )
+        name = run.strategy if run.strategy in OWN_ROWS else run.formulation
+        label = f"{run.variant[:3]} " * several + name + MARKS.get(row["kind"], "")
+        status = SHORT_STATUS.get(run.status, run.status) + "!" * (not run.ok and run.objective is not None)
         rows.append(
             {
                 **row,

@@ -54,7 +54,7 @@ def _load_grid(result: Result) -> list[Grid]:
     rows = [(name, key) for name, own in machines.items() for key in LOADS if key != "overtime" or own[key].any()]
     labels = {"machine": [name for name, _ in rows]} if "" not in machines else {}
     labels["time"] = [LOADS[key] for _, key in rows]
-    hours = getattr(result.problem.settings.get("working_time"), "hours_per_time_unit", None)
+    hours = result.problem.hours_per_time_unit
     values = np.array([machines[name][key] for name, key in rows]) * (hours or 1)
     note = f"In {'working hours' if hours else unit_text(result.problem, 'time')}."
     return [_grid(result, "Load against capacity", labels, values, note)]

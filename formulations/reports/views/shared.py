@@ -3,40 +3,20 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cache, partial
 from importlib import import_module, metadata
 from typing import Any
 
 import numpy as np
 
 from formulations.core import VERSION
+from formulations.core.data import OnDemand
 from formulations.core.parameters import CHANGEOVERS
 from formulations.core.problem import Problem
 from formulations.reports.document import Grid, Heading, Picture
 from formulations.reports.headings import heading
 
 PACKAGES = ("pyomo", "casadi", "pyscipopt", "highspy", "numpy")
-
-
-class OnDemand(Mapping[str, Sequence[Any]]):
-    """Columns that the terminal never shows, and so should not wait for."""
-
-    def __init__(self, make: Any) -> None:
-        self._make = make
-
-    @cached_property
-    def _columns(self) -> Mapping[str, Sequence[Any]]:
-        return self._make()
-
-    def __getitem__(self, name: str) -> Sequence[Any]:
-        return self._columns[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
-
-    def __len__(self) -> int:
-        return len(self._columns)
 
 
 def plotted(module: str, function: str, caption: str, *arguments: Any) -> Picture:
@@ -47,7 +27,7 @@ def plotted(module: str, function: str, caption: str, *arguments: Any) -> Pictur
 
 
 def title_of(problem: Problem, what: str) -> str:
-    own = problem.settings.get("title") or (problem.sources[0].name if problem.sources else problem.model.title)
+    own = problem.settings.title or (problem.sources[0].name if problem.sources else problem.model.title)
     return f"{what}: {own}"
 
 
@@ -80,14 +60,14 @@ def _inputs(problem: Problem) -> Grid:
         if not (_is_plant_wide(problem, name) or name in problem.decided or name == CHANGEOVERS.name)
     ]
     note = "As read, in the problem's unit of time. A parameter that is not listed has its default."
-    columns = OnDemand(lambda: {"name": problem.names, **{name: _input(problem, name) for name in names}})
+    columns = OnDemand({"name": lambda: problem.names, **{name: partial(_input, problem, name) for name in names}})
     is_text = {name: np.ndim(problem.given[name]) == 2 or problem.given[name].dtype == object for name in names}
     styles = {name: ".6g" for name in names if name != "defect_fraction" and not is_text[name]}
     headings = {name: heading(problem, name) for name in ("name", *names) if name not in problem.data.own}
     return Grid("Inputs", columns, styles, note, appendix=True, headings=headings)
 
 
-def _settings(problem: Problem) -> dict[str, Sequence[Any]]:
+def _settings(problem: Problem) -> list[tuple[str, str]]:
     settings = problem.settings
     pairs = [("file", path.name) for path in problem.sources]
     pairs += [("time_unit", problem.time_unit)] if problem.time_unit else []
@@ -95,22 +75,23 @@ def _settings(problem: Problem) -> dict[str, Sequence[Any]]:
         if _is_plant_wide(problem, name):
             cells = np.ravel(problem.given[name][0]).tolist()
             pairs.append((name, ", ".join(cell if isinstance(cell, str) else f"{cell:.10g}" for cell in cells)))
-    if "start" in settings:
-        working_time = settings["working_time"]
-        pairs += [("start", f"{settings['start']:%Y-%m-%d %H:%M}")]
-        pairs += [("horizon", f"{settings['horizon']:.10g}")] if "horizon" in settings else []
+    if settings.start:
+        working_time = settings.working_time
+        pairs += [("start", f"{settings.start:%Y-%m-%d %H:%M}")]
+        pairs += [("horizon", f"{settings.horizon:.10g}")] if settings.horizon else []
         pairs += [("[calendar] day_start", f"{working_time.day_start:%H:%M}")]
         pairs += [("[calendar] holidays", ", ".join(map(str, working_time.holidays)) or "none")]
-    for section in ("calendar", "constraints", "fix", "decide"):
-        pairs += [(f"[{section}] {name}", str(value)) for name, value in settings.get(section, {}).items()]
-    pairs += [("sequence", ", ".join(settings["sequence"]))] if "sequence" in settings else []
+    for section, entries in settings.sections.items():
+        pairs += [(f"[{section}] {name}", str(value)) for name, value in entries.items()]
+    pairs += [("sequence", ", ".join(settings.sequence))] if settings.sequence else []
     pairs += [("epq-formulations", VERSION), ("Python", platform.python_version())]
     for package in PACKAGES:
         pairs += [(package, own.version) for own in list(metadata.distributions(name=package))[:1]]
-    return {"item": [name for name, _ in pairs], "value": [value for _, value in pairs]}
+    return pairs
 
 
 def appendices(problem: Problem) -> list[Grid]:
     headings = {"item": Heading("Item"), "value": Heading("Value")}
-    settings = Grid("Settings and versions", OnDemand(lambda: _settings(problem)), appendix=True, headings=headings)
-    return [_inputs(problem), settings]
+    pairs = cache(partial(_settings, problem))
+    columns = OnDemand({"item": lambda: [name for name, _ in pairs()], "value": lambda: [own for _, own in pairs()]})
+    return [_inputs(problem), Grid("Settings and versions", columns, appendix=True, headings=headings)]

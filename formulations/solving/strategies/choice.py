@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import gc
 import time
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -25,7 +23,7 @@ from formulations.solving.options import CLOSED_FORM, DECOMPOSITION, FIX_AND_OPT
 from formulations.solving.preparation import Case
 from formulations.solving.reading import Answers
 from formulations.solving.results import Found
-from formulations.solving.stopping import OutOfTime, Stopped, within
+from formulations.solving.stopping import OutOfTime, Stopped, within, without_collection
 from formulations.solving.strategies.closed_form import solve_by_closed_form
 from formulations.solving.strategies.decomposition.separation import separate
 from formulations.solving.strategies.one_program import solve_as_one_program
@@ -121,19 +119,6 @@ def _run_jobs(jobs: list[Job], options: Options) -> tuple[dict[int, Answers], bo
     return answered, False
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Building makes millions of small objects and no garbage, so collecting meanwhile only costs time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def _needs_decomposition(job: Job, scaled: Scaled) -> bool:
     """Ipopt and Bonmin serve where the cross-check or convexity will prove their plan, and branching is short."""
     options, count = job.options, int(scaled.program.integers().sum())
@@ -180,7 +165,8 @@ def _first_plan(job: Job, scaled: Scaled) -> Answers | None:
     return solve_by_rounding(job, scaled) if is_hard else None
 
 
-@_without_collection()
+@np.errstate(all="ignore")
+@without_collection()
 def run_job(job: Job) -> Answers:
     started = time.perf_counter()
     try:

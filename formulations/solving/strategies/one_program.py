@@ -8,14 +8,14 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.errors import Unsuitable
+from formulations.core.model import SEARCH_RANGE
 from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
 from formulations.evidence.status import USUAL_GAP
-from formulations.programs.evaluation import Evaluator
-from formulations.programs.flat import Numbers, table
+from formulations.programs.flat import Numbers
 from formulations.programs.scaled import Scaled
-from formulations.solvers.isolation import Call, Clock, Interrupted, isolated
+from formulations.solvers.isolation import Clock, isolated, until_interrupted
 from formulations.solvers.outcome import Outcome, has_plan
-from formulations.solvers.table import Solver, find_solver
+from formulations.solvers.table import SOLVERS, Solver, find_solver
 from formulations.solving.batching import Job
 from formulations.solving.diagnosis import Diagnosis, diagnose
 from formulations.solving.options import ONE_PROGRAM, Options
@@ -50,44 +50,41 @@ def solve_as_one_program(job: Job, scaled: Scaled) -> Answers:
     runs.shares_time = solver.is_global and job.clock.deadline is not None
     outcomes, log, interrupted = _run_isolated(runs, job.clock)
     answers = Answers(ONE_PROGRAM, solver.name, outcomes, log=log, interrupted=interrupted)
-    numbers, row_values, evaluate = read_answers(job, runs, answers)
+    numbers, row_values = read_answers(job, runs, answers)
     answers.statistics["is_global"] = solver.is_global
     if solver.is_global:
         answers.proof = f"{solver.name} proved a global bound"
     elif _converges_to_optimum(runs):
-        objectives = table(evaluate, [scaled.program.objective], (len(numbers),))[:, 0]
-        held = numbers.pinned(scaled.program.integers())
+        costs, held = scaled.program.costs(numbers), numbers.pinned(scaled.program.integers())
         for instance, outcome in enumerate(outcomes):
             if outcome.termination == "converged":
                 gap = duality_gap(outcome, held, instance, row_values[instance], solver.integers)
-                outcomes[instance] = replace(
-                    outcome, bound=float(objectives[instance] - scaled.program.direction * gap)
-                )
+                outcomes[instance] = replace(outcome, bound=scaled.program.direction * float(costs[instance] - gap))
         is_built_in = scaled.built.recipe.model.is_built_in
         answers.proof = "the program is convex" + ", on its author's word (convex=True)" * (not is_built_in)
     return answers
 
 
-def read_answers(job: Job, runs: SolverRuns, answers: Answers) -> tuple[Numbers, Array, Evaluator]:
+def read_answers(job: Job, runs: SolverRuns, answers: Answers) -> tuple[Numbers, Array]:
     """Fill in the plans, their slacks and prices, and why there is none where that is so."""
     answers.keeps_bound, evaluated = runs.scaled.keeps_bound, read_back(runs.scaled, answers)
     if job.options.explain and not answers.interrupted and _diagnose_failures(runs, answers, job.clock):
         evaluated = read_back(runs.scaled, answers)
     read_limits(runs.scaled, answers, *evaluated)
     # A search bound is ours, not the model's, so a plan that it holds back is not the best.
-    numbers, is_searched = evaluated[0], np.array(runs.scaled.bounds_names) == "search_range"
+    numbers, is_searched = evaluated[0], np.array(runs.scaled.bounds_names) == SEARCH_RANGE
     for instance in np.flatnonzero((is_searched & (numbers.point >= numbers.upper * (1 - 1e-5))).any(axis=1)).tolist():
         answers.outcomes[instance] = replace(answers.outcomes[instance].stopped_by("range", "at the edge"), bound=None)
-    return evaluated
+    return evaluated[:2]
 
 
 def _gap_options(scaled: Scaled, solver: Solver, options: Options) -> dict[str, float]:
     """A gap that the user allows, in the scaled objective, for a solver that proves its bound."""
-    name = {"scip": "limits/absgap", "highs": "mip_abs_gap"}.get(solver.name)
-    if not name or options.gap == USUAL_GAP:
+    if not solver.gap_option or options.gap == USUAL_GAP:
         return {}
     # The costs that are traded off may fall from the start to the optimum, and the gap is a share of them.
-    return {name: float(np.min(options.aim / 2 * scaled.traded(scaled.start) / scaled.start.objective_size))}
+    shares = scaled.traded(scaled.start) / scaled.start.objective_size
+    return {solver.gap_option: float(options.aim / 2 * shares.min())}
 
 
 def _converges_to_optimum(runs: SolverRuns) -> bool:
@@ -95,7 +92,7 @@ def _converges_to_optimum(runs: SolverRuns) -> bool:
     loosened = any(
         "tol" in name and isinstance(own, float | int) and own > 1e-7 for name, own in runs.own_options.items()
     )
-    branches_fully = not runs.scaled.program.integers().any() or runs.solver.name.startswith(("bonmin", "ipopt"))
+    branches_fully = not runs.scaled.program.integers().any() or runs.solver.name in SOLVERS
     return runs.scaled.is_convex and branches_fully and not loosened
 
 
@@ -120,12 +117,7 @@ def _run_isolated(runs: SolverRuns, clock: Clock) -> tuple[list[Outcome], str, b
     logs, interrupted = [], False
     while stacks and not interrupted:
         again: list[Array] = []
-        calls: list[Call] = []
-        try:
-            for call in isolated(runs, stacks, clock):
-                calls.append(call)
-        except Interrupted as stop:
-            calls, interrupted = [*calls, stop.call], True
+        calls, interrupted = until_interrupted(runs, stacks, clock)
         for stack, call in zip(stacks, calls, strict=False):
             logs.append(call.log if call.fault or runs.verbose else "")
             if not call.fault:
@@ -137,8 +129,7 @@ def _run_isolated(runs: SolverRuns, clock: Clock) -> tuple[list[Outcome], str, b
                 runs.skipped[int(stack[0])] = runs.skipped.get(int(stack[0]), 0) + 1
                 again.append(stack)
             else:
-                lost = "limit" if call.timed_out else "failed"
-                outcomes.update({instance: Outcome(lost, call.fault) for instance in stack.tolist()})  # type: ignore[arg-type]
+                outcomes |= dict.fromkeys(stack.tolist(), call.loss)
         stacks = again
     unfinished = Outcome("limit", "was interrupted")
     return [outcomes.get(instance, unfinished) for instance in range(count)], "".join(logs), interrupted

@@ -70,7 +70,7 @@ def _rounded(ipopt: SolverRuns, instance: Array, seconds: float) -> Outcome | No
     numbers, bound = scaled.at(scaled.start, relaxed.point[None], instance), None
     if scaled.is_convex:
         gap = duality_gap(relaxed, numbers, 0, scaled.program.row_values(numbers)[0], False)
-        bound = scaled.program.direction * (float(ipopt.weigh(numbers, numbers.point)[0][0]) - gap)
+        bound = scaled.program.direction * (float(scaled.program.costs(numbers)[0]) - gap)
     compiled = getattr(ipopt.backend, "compiled", None) or Compiled(scaled.program)
     for reach in REACHES:
         if (point := _nearest_whole(compiled, scaled.is_whole, numbers, reach, 0.7 * (deadline - time.time()))) is None:

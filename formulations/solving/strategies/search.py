@@ -126,13 +126,13 @@ class _Trials:
 
 def given_sequence(case: Case) -> Array | None:
     problem = case.problem
-    if "sequence" not in problem.settings:
+    if not problem.settings.sequence:
         return None
     if case.options.formulation not in (None, "sequence"):
         raise InputError(f"a given sequence is timed by the formulation sequence, not {case.options.formulation}")
     case.formulation = problem.model.formulation("sequence")
     positions = {name: position for position, name in enumerate(problem.names)}
-    return np.array([positions[name] for name in problem.settings["sequence"]])
+    return np.array([positions[name] for name in problem.settings.sequence])
 
 
 def solve_by_search(solve_parts: SolveParts, cases: Sequence[Case], clock: Clock) -> list[Found]:

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.core.errors import Unsuitable
-from formulations.programs.flat import table
 from formulations.programs.scaled import Scaled
 from formulations.solvers.isolation import Clock
 from formulations.solvers.outcome import has_plan
@@ -29,12 +28,11 @@ def better(scaled: Scaled, first: Answers, second: Answers | None) -> Answers:
     sound = [own for own in (first, second) if has_plan(own.outcomes[0]) and not own.violations[0][1]]
     if not sound:
         return second if any(own.proof for own in second.diagnoses.values()) else first
-    program, direction = scaled.program, scaled.program.direction
+    direction = scaled.program.direction
 
     def cost(answers: Answers) -> float:
-        evaluate = program.evaluator(scaled.start.parameters, np.array([answers.outcomes[0].point]))
         lead = 1e-8 * scaled.start.objective_size[0] * (answers.outcomes[0].termination == "converged")
-        return float(direction * table(evaluate, [program.objective], (1,))[0, 0] - lead)
+        return float(scaled.program.costs(scaled.start, np.array([answers.outcomes[0].point]))[0] - lead)
 
     best = min(sound, key=cost)
     if bounds := [direction * bound for own in sound if (bound := own.outcomes[0].bound) is not None]:

@@ -48,10 +48,8 @@ class SolverRuns:
     @cached_property
     def refiner(self) -> tuple[Solver, Backend]:
         ipopt = find_solver("ipopt")
-        if compiled := getattr(self.backend, "compiled", None):
-            from formulations.solvers.bundled import Bundled  # and with it CasADi
-
-            return ipopt, Bundled("ipopt", self.scaled.program, compiled)
+        if ipopt is SOLVERS["ipopt"] and hasattr(self.backend, "compiled"):
+            return ipopt, ipopt.open(self.scaled.program, self.backend.compiled)
         return ipopt, ipopt.open(replace(self.scaled.program, relaxed=True))
 
     def __call__(self, instances: Array, seconds: float) -> list[Outcome]:
@@ -106,18 +104,14 @@ class SolverRuns:
             near &= (row_sizes * DRIFT > numbers.row_size).all(axis=1)
         return near
 
-    def _costs(self, numbers: Numbers, points: Array) -> Array:
-        program = self.scaled.program
-        return (
-            program.direction
-            * table(program.evaluator(numbers.parameters, points), [program.objective], (len(points),))[:, 0]
-        )
-
     def _reaches_target(self, numbers: Numbers, points: Array, instances: Array) -> Array:
         if self.targets is None or self.scaled.is_convex:
             return np.ones(len(points), dtype=bool)
         targets = self.scaled.program.direction * self.targets[instances]
-        return ~(self._costs(numbers, points) > targets + 1e-8 * numbers.objective_size + 1e-12 * np.abs(targets))
+        return ~(
+            self.scaled.program.costs(numbers, points)
+            > targets + 1e-8 * numbers.objective_size + 1e-12 * np.abs(targets)
+        )
 
     def _pursue(self, numbers: Numbers, instance: Array, first: Outcome) -> Outcome:
         """Try the remaining options on one instance, and keep the best outcome."""
@@ -134,7 +128,7 @@ class SolverRuns:
                 if outcome.termination == "unbounded" or (outcome.termination == "infeasible" and turn):
                     break
                 continue
-            found.append((float(self._costs(numbers, outcome.point[None])[0]), outcome))
+            found.append((float(self.scaled.program.costs(numbers, outcome.point[None])[0]), outcome))
             if outcome.termination == "converged" and self._reaches_target(numbers, outcome.point[None], instance)[0]:
                 return outcome
         cost, best = min(reversed(found), key=lambda pair: pair[0])
@@ -199,7 +193,7 @@ class SolverRuns:
             [refined] = backend.solve(held, max(self._left(), 0.3), options)
             if refined.termination != "converged" or refined.point is None:
                 continue
-            before, after = (self._costs(numbers, own[None])[0] for own in (point, refined.point))
+            before, after = (self.scaled.program.costs(numbers, own[None])[0] for own in (point, refined.point))
             # More than a finishing touch would no longer be this solver's answer.
             if abs(after - before) <= 1e-3 * held.objective_size[0] * len(self.scaled.built.recipe.names):
                 return replace(outcome, point=refined.point, prices=refined.prices, bound_prices=refined.bound_prices)

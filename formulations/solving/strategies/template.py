@@ -23,7 +23,7 @@ from formulations.solvers.outcome import Outcome
 from formulations.solvers.table import SOLVERS
 from formulations.solving.batching import Job, signatures
 from formulations.solving.options import ONE_PROGRAM
-from formulations.solving.reading import Answers, read_back, read_limits
+from formulations.solving.reading import Answers, Family, read_back, read_limits
 from formulations.solving.strategies.one_program import duality_gap
 from formulations.solving.strategies.solver_runs import DRIFT
 
@@ -84,12 +84,11 @@ def _gathered(values: Array, places: Array) -> Array:
 
 
 def _solve(scaled: Scaled, variables: Array, rows: Array, job: Job, whole: Numbers, seconds: float) -> Outcome:
-    from formulations.solvers.bundled import Bundled  # and with it CasADi
-    from formulations.solvers.derivatives import Compiled
+    from formulations.solvers.derivatives import Compiled  # and with it CasADi
 
     ipopt, compiled = SOLVERS["ipopt"], Compiled(scaled.program).repeated(variables, rows, scaled.program.averaged)
     options = {**ipopt.attempts[0], **(ipopt.warm if job.warm else {}), **({} if job.options.log else ipopt.quiet)}
-    return Bundled("ipopt", scaled.program, compiled).solve(whole, 0.9 * seconds, options)[0]
+    return ipopt.open(scaled.program, compiled).solve(whole, 0.9 * seconds, options)[0]
 
 
 def solve_from_template(job: Job) -> Answers | None:
@@ -133,7 +132,9 @@ def solve_from_template(job: Job) -> Answers | None:
         terms={name: own.T for name, own in answers.terms.items()},
         values={name: own[:1] for name, own in answers.values.items()},
         limits=[
-            (name, None, slacks[:1], prices[:1]) if products is None else (name, np.arange(count), slacks.T, prices.T)
+            Family(name, None, slacks[:1], prices[:1])
+            if products is None
+            else Family(name, np.arange(count), slacks.T, prices.T)
             for name, products, slacks, prices in answers.limits
         ],
         violations=[worst],

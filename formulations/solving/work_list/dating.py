@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -37,8 +38,8 @@ def _longest(working_time: WorkingTime) -> float:
 
 def check_horizon(problem: Problem) -> None:
     """Called before the solve, so that none is wasted."""
-    horizon = problem.settings.get("horizon")
-    if horizon and horizon > _longest(problem.settings["working_time"]):
+    horizon = problem.settings.horizon
+    if horizon and horizon > _longest(problem.settings.working_time):
         raise InputError(f"horizon: {horizon:g} {problem.time_unit}s is beyond the limit of {MOST_YEARS} years")
 
 
@@ -48,7 +49,7 @@ def _some(texts: Sequence[str]) -> str:
 
 def _rows(machine: str | None, runs: list[Run], floor: Floor, problem: Problem, shifts: Shifts) -> list[Row]:
     """Rounding each moment, and not each length, to the minute keeps the runs in order and lets no error add up."""
-    per_unit = problem.settings["working_time"].minutes_per_time_unit
+    per_unit = problem.settings.working_time.minutes_per_time_unit
     dates, latest = {}, shifts.opens[0]
     for key in ("setup_start", "run_start", "run_end", *["rework_end"] * bool(floor.reworked_share.any())):
         minutes = np.rint(np.array([getattr(run, key) for run in runs]) * per_unit)
@@ -87,8 +88,10 @@ def _pace_warnings(machine: str | None, repeat: Repeat, runs: list[Run], time_un
     return warnings
 
 
-def _make(problem: Problem, floor: Floor, repeats: Mapping[str | None, Repeat]) -> tuple[WorkList | None, list[str]]:
-    working_time, horizon = problem.settings["working_time"], problem.settings.get("horizon")
+def _make(
+    problem: Problem, start: datetime.datetime, floor: Floor, repeats: Mapping[str | None, Repeat]
+) -> tuple[WorkList | None, list[str]]:
+    working_time, horizon = problem.settings.working_time, problem.settings.horizon
     per_unit, warnings = working_time.minutes_per_time_unit, []
     fits = MOST_RUNS / sum(len(repeat.rows) / repeat.length for repeat in repeats.values())
     if horizon and horizon > fits:
@@ -104,7 +107,7 @@ def _make(problem: Problem, floor: Floor, repeats: Mapping[str | None, Repeat]) 
     last = max([*ends.values(), *(own[-1].rework_end for own in runs.values() if own)])
     if last > 2 * _longest(working_time):
         return None, [f"There is no work list: its runs would go on beyond the limit of {MOST_YEARS} years."]
-    shifts, rows = Shifts(working_time, problem.settings["start"], last * per_unit), []
+    shifts, rows = Shifts(working_time, start, last * per_unit), []
     for machine, repeat in repeats.items():
         rows += _rows(machine, runs[machine], floor, problem, shifts)
         warnings += _pace_warnings(machine, repeat, runs[machine], problem.time_unit)
@@ -123,8 +126,8 @@ def _stock_warnings(problem: Problem, floor: Floor, shortages: list[Row] | None)
 
 
 def _calendar_warnings(problem: Problem) -> list[str]:
-    days = problem.settings["working_time"].days_per_week
-    if "days_per_week" in problem.settings["calendar"] or math.isclose(days, round(days)):
+    days = problem.settings.working_time.days_per_week
+    if "days_per_week" in problem.settings.sections["calendar"] or math.isclose(days, round(days)):
         return []
     return [
         f"The working year gives {days:.3g} days a week, so the work list ends each week with a short day. "
@@ -134,7 +137,7 @@ def _calendar_warnings(problem: Problem) -> list[str]:
 
 def add_work_list(problem: Problem, solution: Solution, values: Columns) -> Dated:
     """Any model with a `schedule` table has a work list. `values` are the plan's plant-wide ones."""
-    if "start" not in problem.settings:
+    if problem.settings.start is None:
         is_given = "stock_on_hand" in problem.given and "stock_on_hand" in problem.model.parameters
         is_unused = is_given and "schedule" in solution.tables
         return Dated(solution, ["stock_on_hand is used only by a work list; give a start date."] * is_unused)
@@ -147,11 +150,12 @@ def add_work_list(problem: Problem, solution: Solution, values: Columns) -> Date
         listed = _some([names[product] for product in impossible.tolist()])
         return Dated(solution, [f"There is no work list: no whole lot of {listed} lies within min_lot and max_lot."])
     positions = {name: position for position, name in enumerate(names)}
-    work_list, warnings = _make(problem, floor, {own: Repeat(floor, *schedules[own], positions) for own in schedules})
+    repeats = {machine: Repeat(floor, *schedule, positions) for machine, schedule in schedules.items()}
+    work_list, warnings = _make(problem, problem.settings.start, floor, repeats)
     if work_list is None:
         return Dated(solution, warnings)
     homes = {row["product"]: machine for machine, (rows, _) in schedules.items() for row in rows}
-    replay = Replay(work_list, floor, problem.settings["working_time"], names, homes)
+    replay = Replay(work_list, floor, problem.settings.working_time, names, homes)
     opening_stock, shortages = replay.stocks()
     return Dated(
         replace(

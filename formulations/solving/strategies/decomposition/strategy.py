@@ -11,7 +11,7 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.core.progress import standing
 from formulations.programs.scaled import Scaled
-from formulations.solvers.isolation import Call, Interrupted, isolated
+from formulations.solvers.isolation import Call, until_interrupted
 from formulations.solvers.outcome import Outcome, has_plan
 from formulations.solvers.table import find_solver
 from formulations.solving.batching import Job
@@ -44,7 +44,7 @@ def _outcomes(call: Call, count: int) -> list[Outcome]:
         return call.value
     if call.interim and has_plan(call.interim[0]):
         return [call.interim[0].stopped_by("time", call.fault)]
-    return [Outcome("limit" if call.timed_out else "failed", call.fault)] * count
+    return [call.loss] * count
 
 
 def solve_by_decomposition(job: Job, scaled: Scaled, separated: Separated) -> Answers:
@@ -53,13 +53,8 @@ def solve_by_decomposition(job: Job, scaled: Scaled, separated: Separated) -> An
     method = partial(_solve, Search(scaled, separated, ipopt, options.aim, options.gap))
     height = 1 if separated.is_tied else 1 + STEPS_AT_ONCE // sum(len(own.tape.steps) for own in separated.shapes)
     stacks = [everything[start : start + height] for start in range(0, len(everything), height)]
-    calls, interrupted = [], False
     with standing(options.progress and len(everything) == 1) as show:
-        try:
-            for call in isolated(method, stacks, job.clock, lambda news: show(news[1], news[0].bound)):
-                calls.append(call)
-        except Interrupted as stop:
-            calls, interrupted = [*calls, stop.call], True
+        calls, interrupted = until_interrupted(method, stacks, job.clock, lambda news: show(news[1], news[0].bound))
     outcomes = [own for call, stack in zip(calls, stacks, strict=False) for own in _outcomes(call, len(stack))]
     outcomes += [Outcome("limit", "was interrupted")] * (len(everything) - len(outcomes))
     log = "".join(call.log for call in calls if call.fault or options.log)

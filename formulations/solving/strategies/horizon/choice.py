@@ -10,6 +10,7 @@ import numpy as np
 from formulations.core.data import Array, Data
 from formulations.core.errors import Unsuitable
 from formulations.core.horizon import Demands, Shortfall
+from formulations.core.machines import by_machine
 from formulations.solvers.isolation import Clock, isolated
 from formulations.solving.options import FIX_AND_OPTIMISE, ONE_PROGRAM
 from formulations.solving.preparation import Case
@@ -62,10 +63,7 @@ def _is_searched(case: Case) -> bool:
 
 
 def _machines(case: Case, products: Array) -> list[tuple[Array, Data]]:
-    assert case.problem.model.periods
-    machine = case.problem.model.periods.machines(case.data)[0]
-    groups = [np.flatnonzero(machine == own) for own in np.unique(machine[products])]
-    return [(rows, case.data.take(rows)) for rows in groups]
+    return [(rows, case.data.take(rows)) for rows in by_machine(case.data).values() if np.isin(rows, products).any()]
 
 
 def _overloads(case: Case, clock: Clock) -> list[Failure]:

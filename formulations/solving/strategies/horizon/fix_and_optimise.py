@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError
@@ -16,12 +15,12 @@ from formulations.core.horizon import Demands
 from formulations.core.model import Plan
 from formulations.core.progress import standing as show_standing
 from formulations.evidence.status import USUAL_GAP, Claims
-from formulations.solvers.isolation import Call, Clock, Interrupted, isolated
+from formulations.solvers.isolation import Call, Clock, isolated, until_interrupted
 from formulations.solvers.sparse import Sparse, option_fault
 from formulations.solving.options import FIX_AND_OPTIMISE
 from formulations.solving.preparation import Case
 from formulations.solving.results import Failure, Found
-from formulations.solving.stopping import OutOfTime, Stopped, within
+from formulations.solving.stopping import OutOfTime, Stopped, within, without_collection
 from formulations.solving.strategies.horizon.additions import Additions
 from formulations.solving.strategies.horizon.groups import Group, groups_of
 from formulations.solving.strategies.horizon.part import Part
@@ -40,10 +39,10 @@ def fix_and_optimise(case: Case, clock: Clock, hopeless: Array) -> Found:
         raise InputError(fault)
     nothing, additions = Found(case, FIX_AND_OPTIMISE, "highs"), None
     try:
-        with within(max(clock.left(), 1e-3)), PauseGC():
+        with within(max(clock.left(), 1e-3)), without_collection():
             if case.partition.is_extended.any():
                 additions = Additions(case, periods.horizon(case.data, Demands(push=True)))
-            groups = groups_of(case, periods.machines(case.data)[0], additions)
+            groups = groups_of(case, additions)
             groups = [group for group in groups if not hopeless[group.products].any()]
             parts = [group.part() for group in groups]
     except OutOfTime:
@@ -77,11 +76,8 @@ def _run(schedule: Schedule, clock: Clock, has_progress: bool) -> tuple[Call, bo
             has_plans, bound = all(own.point is not None for own in standings), sum(own.bound for own in standings)
             show(sum(own.cost for own in standings) if has_plans else None, bound if np.isfinite(bound) else None)
 
-        try:
-            [call] = isolated(lambda _, seconds: schedule.run(SEARCH_SHARE * seconds), [None], clock, on_report)
-        except Interrupted as stop:
-            return stop.call, True
-    return call, False
+        calls, stopped = until_interrupted(lambda _, left: schedule.run(SEARCH_SHARE * left), [None], clock, on_report)
+    return calls[0], stopped
 
 
 def _failure(group: Group, standing: Standing, call: Call) -> Failure:

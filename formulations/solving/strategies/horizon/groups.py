@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from formulations.core.data import Array
 from formulations.core.horizon import Demands, Linear, Rows
+from formulations.core.machines import machine_numbers
 from formulations.solving.preparation import Case
 from formulations.solving.strategies.horizon.additions import Additions
 from formulations.solving.strategies.horizon.part import Part, stacked
@@ -28,9 +29,8 @@ class Group:
     def columns(self, part: Part) -> Array:
         """Where the part's variables stand among those of the additions."""
         assert self.additions and self.users is not None
-        whole, periods = self.additions.horizon, self.case.problem.model.periods
-        assert periods
-        is_here = np.isin(whole.machine, periods.machines(self.case.data)[0][self.products])
+        whole = self.additions.horizon
+        is_here = np.isin(whole.machine, machine_numbers(self.case.data)[self.products])
         present = [own.ravel() for name, own in whole.variables.items() if part.horizon.variables[name].size]
         own = np.concatenate(present)
         return np.concatenate([own[is_here[own]], self.users])
@@ -55,7 +55,8 @@ class Group:
         return Part(horizon, Linear(cost, lower, upper, whole, size, stacked(base.rows, rows)), case.options.gap)
 
 
-def groups_of(case: Case, machine: Array, additions: Additions | None) -> list[Group]:
+def groups_of(case: Case, additions: Additions | None) -> list[Group]:
+    machine = machine_numbers(case.data)
     count = int(machine.max()) + 1
     if not additions:
         return [Group(case, np.flatnonzero(machine == own)) for own in range(count)]

@@ -32,7 +32,7 @@ def first_shortfall(periods: Periods, p: Data, last: int, seconds: float) -> tup
 
 
 def shortfall_text(problem: Problem, machine: str | None, found: Shortfall, is_first: bool, is_exact: bool) -> str:
-    hours = getattr(problem.settings.get("working_time"), "hours_per_time_unit", None)
+    hours = problem.hours_per_time_unit
     lacking = f"{found.time * hours:.4g} hours" if hours else f"{found.time:.4g} units of time"
     label, who = problem.periods[found.period], f"machine {machine}" if machine else "the machine"
     head = (
