@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import fields
 from importlib import import_module
@@ -15,23 +15,29 @@ import pyomo.core as pyo
 from formulations import analysis
 from formulations.core.errors import suggest
 from formulations.core.problem import Problem
+from formulations.core.records import Entries
 from formulations.core.report import Presenter, Report
 from formulations.core.result import Result
 from formulations.inputs.extensions import WithOwnNames, attributes_read, read_extensions
 from formulations.inputs.loading import load_problem
 from formulations.programs.recipes import Extension
 from formulations.reports import files, pages, terminal, views
+from formulations.solvers.outcome import SolverOptions
 from formulations.solving.options import Options
 from formulations.solving.pipeline import solve_problem
 from formulations.solving.pyomo_model import build_whole
 from formulations.solving.stopping import Stopped
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     import formulations.analysis.exporting  # noqa: F401
     from formulations.analysis.audit import Audit
     from formulations.analysis.comparing import Comparison
     from formulations.analysis.risks import Risk
     from formulations.analysis.sweeping import Sweep
+
+    Source = str | os.PathLike[str] | Entries | pd.DataFrame | Problem
 
 Report.presenter = Presenter(terminal.as_text, pages.as_fragment, views.picture, files.save)
 Extend = Extension | str | os.PathLike[str] | Sequence[Extension | str | os.PathLike[str]] | None
@@ -42,13 +48,13 @@ LOAD_KEYWORDS = (
 SOLVE_KEYWORDS = tuple(field.name for field in fields(Options) if field.name != "explain")
 
 
-def _refuse_unknown(keywords: Mapping[str, Any], known: Sequence[str]) -> None:
+def _refuse_unknown(keywords: Entries, known: Sequence[str]) -> None:
     for name in keywords:
         if name not in known:
             raise TypeError(f"unexpected keyword argument {name!r}{suggest(name, known)}")
 
 
-def load(problem: Any, **changes: Any) -> Problem:
+def load(problem: Source, **changes: Any) -> Problem:
     """Read and check a problem: a path, a bundled example's name, a dict, a DataFrame or a Problem.
 
     The keywords are the entries of a problem file, and go before the file's own: `model`, `variant`,
@@ -61,7 +67,9 @@ def load(problem: Any, **changes: Any) -> Problem:
     return load_problem(problem, changes)
 
 
-def _prepare(problem: Any, keywords: dict[str, Any], known: Sequence[str] = SOLVE_KEYWORDS) -> tuple[Problem, Options]:
+def _prepare(
+    problem: Source, keywords: dict[str, Any], known: Sequence[str] = SOLVE_KEYWORDS
+) -> tuple[Problem, Options]:
     _refuse_unknown(keywords, (*LOAD_KEYWORDS, *known))
     options = {name: keywords.pop(name) for name in known if keywords.get(name) is not None}
     # An extension's file may hold the model that the problem names, so it is read first.
@@ -76,7 +84,7 @@ def _prepare(problem: Any, keywords: dict[str, Any], known: Sequence[str] = SOLV
 
 
 def solve(
-    problem: Any,
+    problem: Source,
     *,
     formulation: str | None = None,
     solver: str = "auto",
@@ -84,7 +92,7 @@ def solve(
     extend: Extend = None,
     time_limit: float | None = None,
     gap: float | None = None,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: SolverOptions | None = None,
     relax: bool = False,
     cold_start: bool = False,
     log: bool = False,
@@ -115,7 +123,7 @@ def solve(
 
 
 def build(
-    problem: Any,
+    problem: Source,
     *,
     formulation: str | None = None,
     extend: Extend = None,
@@ -133,7 +141,12 @@ def build(
 
 
 def export(
-    problem: Any, path: str | os.PathLike[str], *, formulation: str | None = None, extend: Extend = None, **changes: Any
+    problem: Source,
+    path: str | os.PathLike[str],
+    *,
+    formulation: str | None = None,
+    extend: Extend = None,
+    **changes: Any,
 ) -> list[Path]:
     """Write the program as .nl (with .row and .col), .gms, or if it is linear .lp or .mps. Returns the files."""
     keywords = {"formulation": formulation, "extend": extend}
@@ -141,7 +154,7 @@ def export(
 
 
 def compare(
-    problem: Any,
+    problem: Source,
     *,
     formulations: Sequence[str] = (),
     solvers: Sequence[str] = (),
@@ -158,7 +171,7 @@ def compare(
     return analysis.comparing.compare_problem(*prepared, *names, both_variants=both_variants, repeat=repeat)
 
 
-def sweep(problem: Any, vary: Mapping[str, Any] | None = None, *, grid: bool = False, **keywords: Any) -> Sweep:
+def sweep(problem: Source, vary: Entries | None = None, *, grid: bool = False, **keywords: Any) -> Sweep:
     """Solve for each value in `vary`: `{"holding_cost": "-50%,+50%", "setup_cost": [250, 500]}`.
 
     Parameters change one at a time, or with `grid` in every combination. Without `vary`, all are ranked
@@ -167,7 +180,7 @@ def sweep(problem: Any, vary: Mapping[str, Any] | None = None, *, grid: bool = F
     return analysis.sweeping.sweep_problem(*_prepare(problem, keywords), vary or {}, grid)
 
 
-def risk(problem: Any, *, cycles: int | None = None, seed: int = 0, **keywords: Any) -> Risk:
+def risk(problem: Source, *, cycles: int | None = None, seed: int = 0, **keywords: Any) -> Risk:
     """Solve, and then run the plan for many `cycles` with random defects and demand. Takes `solve`'s keywords."""
     return analysis.risks.assess(*_prepare(problem, keywords), cycles, seed)
 

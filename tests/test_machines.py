@@ -1,5 +1,7 @@
 """Several machines, and limits on the size of a lot."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -9,6 +11,7 @@ from random_problems import on_machines, random_plant
 
 import formulations
 from formulations.modelling import Model, Parameter, register
+from formulations.models.scrap_capacity import schedule
 
 # Each machine's own problem. Their products are interleaved in the table of the whole plant.
 ALONE = {
@@ -62,10 +65,11 @@ def test_the_common_cycle_as_a_schedule():
     assert runs.setup_start.tolist() == approx([0, *runs.rework_end[:-1]])
 
 
-def test_the_schedule_is_not_made_until_it_is_read():
+def test_the_schedule_is_not_made_until_it_is_read(monkeypatch):
+    monkeypatch.setattr(schedule, "_schedule", made := Mock(wraps=schedule._schedule))
     result = checked(ALONE["A"], solver="closed-form")
-    assert "schedule" not in vars(result.solution.tables)
-    assert len(result.schedule) == 3 and "schedule" in vars(result.solution.tables)
+    assert not made.called
+    assert len(result.schedule) == 3 and len(result.to_dict()["schedule"]) == 3 and made.call_count == 1
 
 
 def test_a_constraint_across_machines_has_one_price():

@@ -195,10 +195,10 @@ def test_ctrl_c_leaves_it_too(monkeypatch):
             if news[1] is not None:
                 raise KeyboardInterrupt
 
-        return isolation.isolated(work, items, clock, listen)
+        return isolation.until_interrupted(work, items, clock, listen)
 
     monkeypatch.setattr(linked._Linked, "close_gap", lambda _: time.sleep(60))
-    monkeypatch.setattr("formulations.solving.strategies.decomposition.strategy.isolated", interrupted)
+    monkeypatch.setattr("formulations.solving.strategies.decomposition.strategy.until_interrupted", interrupted)
     result = formulations.solve(PACKS)
     assert (result.exit_code, result.status, result.checks["feasibility"]["status"]) == (130, "feasible", "agrees")
     assert result.bound < result.objective

@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 import tomllib
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from formulations.analysis.figures import PAPERS, Paper, Row
 from formulations.analysis.variations import applied, read_changes
+from formulations.core.data import Amount
 from formulations.core.errors import InputError, suggest
 from formulations.core.problem import Problem
 from formulations.core.progress import progress_bar
+from formulations.core.records import Entries, Record
 from formulations.core.report import Report
 from formulations.core.result import SCHEMA, plain
 from formulations.inputs.examples import data_folder, example_files
@@ -35,7 +37,7 @@ INFEASIBLE = "infeasible"
 class Audit(Report):
     """`table` has a row per printed figure. `expected` there is the class that it is known to have."""
 
-    figures: list[dict[str, Any]]
+    figures: list[Record]
     kind = "reproduce"
 
     @property
@@ -53,7 +55,7 @@ class Audit(Report):
     def exit_code(self) -> int:
         return 4 if any(figure["class"] != figure["expected"] for figure in self.figures) else 0
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         return {"schema": SCHEMA, "totals": self.totals, "figures": plain(self.figures)}
 
 
@@ -66,24 +68,24 @@ def as_printed(value: float, printed: str) -> bool:
     return -0.5 * unit * (1 + 1e-6) <= beyond < unit * (1 - 1e-6)
 
 
-def _measured(function: Callable[..., Any], row: Row, reference: Row | None, *more: str) -> float:
+def _measured(function: Callable[..., Amount], row: Row, reference: Row | None, *more: str) -> float:
     """A figure of a row; or, given a reference, its change in percent."""
     value = float(np.ravel(function(row, *more))[0])
-    return 100 * (value / function(reference, *more) - 1) if reference else value
+    return float(100 * (value / function(reference, *more) - 1)) if reference else value
 
 
-def _is_explained(value: float, printed: str, cause: Mapping[str, Any]) -> bool:
+def _is_explained(value: float, printed: str, cause: Entries) -> bool:
     """A cause counts only while the numbers bear it out. `value` is its calculation's, or else ours."""
     tolerance = cause.get("absolute", 0.0) + cause.get("relative", 0.0) * abs(float(printed))
     return as_printed(value, printed) or abs(value - float(printed)) <= tolerance
 
 
-def _problem_of(base: Problem, table: Mapping[str, Any], key: str) -> Problem:
+def _problem_of(base: Problem, table: Entries, key: str) -> Problem:
     by = table.get("by", "product")
     return base if by == "product" else applied(base, read_changes(base, by, [key]))
 
 
-def _figures(paper: Paper, causes: Mapping[str, Any], table: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+def _figures(paper: Paper, causes: Entries, table: Entries) -> Iterator[Record]:
     base, by = load_problem(example_files()[table["example"]], {"fix": table.get("fix")}), table.get("by")
     keyed = [cells if by else ["", *cells] for cells in table["rows"]]
     problems = [_problem_of(base, table, key) for key, *_ in keyed]

@@ -6,15 +6,15 @@ import contextlib
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from formulations.core.data import Record
 from formulations.core.errors import InputError, Unsuitable
 from formulations.core.model import VARIANTS
 from formulations.core.problem import Problem
 from formulations.core.progress import progress_bar
+from formulations.core.records import Record
 from formulations.core.report import Report
 from formulations.core.result import SCHEMA, Result, plain
 from formulations.solvers.table import CLOSED_FORM, SOLVERS, find_solver
@@ -50,7 +50,7 @@ class Comparison(Report):
         """A row's failure is a finding. Only a comparison without any checked plan fails."""
         return min(run.exit_code for run in self.runs)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         own = ("kind", "true_objective", "gap", "decision_difference", "lp_bound", "open_gap")
         runs = [
             {**run.to_dict(), **{key: plain(row[key]) for key in own if key in row}}
@@ -141,7 +141,7 @@ def _decision_difference(run: Result, best: Result) -> float:
     return float(max(differences, default=0.0))
 
 
-def _rows(runs: list[tuple[Result, str]]) -> Iterator[dict[str, Any]]:
+def _rows(runs: list[tuple[Result, str]]) -> Iterator[Record]:
     """Rows for the runs of one variant."""
     plans = [
         run

@@ -7,9 +7,9 @@ import tempfile
 import unicodedata
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from formulations.core.errors import InputError
@@ -31,7 +31,7 @@ class _Labeler:
         self._taken: dict[str, int] = {}
         self._labels: dict[int, str] = {}
 
-    def __call__(self, component: Any) -> str:
+    def __call__(self, component: pyo.Component) -> str:
         if id(component) not in self._labels:
             plain = unicodedata.normalize("NFKD", component.getname(True)).encode("ascii", "ignore").decode()
             label = re.sub(r"[\W_]+", "_", plain).strip("_")[:50]
@@ -40,13 +40,13 @@ class _Labeler:
         return self._labels[id(component)]
 
 
-def _is_linear(block: Any) -> bool:
+def _is_linear(block: pyo.Block) -> bool:
     program = Program.of(block)
     shape = Curvature(program.evaluator(np.empty((1, 0))), lambda _: False)
     return all(shape(body).affine for body in (program.objective, *program.bodies))
 
 
-def _write(block: Any, kind: str, path: Path) -> None:
+def _write(block: pyo.Block, kind: str, path: Path) -> None:
     if kind != "nl":
         block.write(str(path), io_options={"labeler": _Labeler()})  # Pyomo goes by the suffix
         return

@@ -6,11 +6,10 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Data
+from formulations.core.data import Amount, Columns, Data
 from formulations.core.model import Plan
 from formulations.core.problem import Problem
 from formulations.core.result import Result
@@ -46,14 +45,14 @@ class Row:
         own = self.problem.data.take(np.array([self.product]))
         return own.with_columns(self.problem.model.prepare(own))
 
-    def at(self, **decisions: Any) -> Plan:
+    def at(self, **decisions: Amount) -> Plan:
         assert self.problem.model.closed_form
         return self.problem.model.closed_form.evaluate(
             self.data, {name: np.atleast_1d(own) for name, own in decisions.items()}
         )
 
 
-Figure = Callable[[Row], Any]
+Figure = Callable[[Row], Amount]
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Paper:
     """A calculation gets the row and the figure's name, and gives what the paper seems to have computed."""
 
     figures: Mapping[str, Figure]
-    calculations: Mapping[str, Callable[[Row, str], Any]]
+    calculations: Mapping[str, Callable[[Row, str], Amount]]
 
 
 def _unconstrained_cycle(row: Row) -> float:
@@ -96,7 +95,7 @@ def _taylor_periods(row: Row) -> float:
     return Row(row.problem, 0, {}, solve_problem(row.problem, Options("taylor", relax=True)))["periods"]
 
 
-def _at_lower_holding_cost(row: Row, name: str) -> float:
+def _at_lower_holding_cost(row: Row, name: str) -> Amount:
     return SADEGHI.figures[name](Row(row.problem.with_given({"holding_cost": 42.5}), 0, {}))
 
 
@@ -118,7 +117,7 @@ SADEGHI: Paper = Paper(
     },
 )
 
-TOMAR_FIGURES: dict[str, Callable[[Any], Any]] = {
+TOMAR_FIGURES: dict[str, Callable[[Row | Columns], Amount]] = {
     "t_1": lambda plan: plan["run_time"],
     "t_2": lambda plan: plan["run_time"] + plan["rework_time"],
     "T": lambda plan: plan["cycle_time"],
@@ -129,7 +128,7 @@ TOMAR_FIGURES: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def _cost_with_b_squared(row: Row, run_time: Any) -> Any:
+def _cost_with_b_squared(row: Row, run_time: Amount) -> Amount:
     """Eq. 25 has the term -C_h (bT³/3) / 2T."""
     plan, b = row.at(run_time=run_time), row.p.demand_growth
     return (
@@ -199,7 +198,7 @@ def _by_series(row: Row, name: str) -> float:
     """Each rise of stock keeps two terms of its exponential; each fall, and the decay while waiting, one."""
     p, run_time, demand = row.p, row.printed["T_1"], rates.demand(row.p)
 
-    def filled(time: float, decay: float) -> float:
+    def filled(time: Amount, decay: Amount) -> Amount:
         return time - decay * time**2 / 2
 
     idle = (p.production_rate * (1 - p.defect_fraction) / demand - 1) * filled(run_time, rates.good_decay(p))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from formulations.core.errors import InputError
 from formulations.core.model import Model
 from formulations.core.problem import Problem
 from formulations.core.progress import progress_bar
+from formulations.core.records import Check, Record
 from formulations.core.report import Report
 from formulations.core.result import SCHEMA, Result, plain
 from formulations.core.stock import Cycle
@@ -45,7 +46,7 @@ class Risk(Report):
     cycles: int
     seed: int
     estimates: dict[str, Estimate] = field(default_factory=dict)
-    checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    checks: dict[str, Check] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     objectives: Array = field(default_factory=lambda: np.empty(0))
     short_shares: Array = field(default_factory=lambda: np.empty(0))
@@ -69,7 +70,7 @@ class Risk(Report):
     def exit_code(self) -> int:
         return self.result.exit_code or 4 * any(check["status"] == "disagrees" for check in self.checks.values())
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         columns = {"name": self.problem.names, "short_share": self.short_shares, **self.service_columns}
         return {
             **{"schema": SCHEMA, "cycles": self.cycles, "seed": self.seed, "confidence": 0.95},
@@ -111,7 +112,7 @@ def _overruns(cycle: Cycle) -> Any:
     return np.any([end > cycle.length * (1 + 1e-9) for _, _, end in cycle.machine], axis=0)
 
 
-def _simulate(risk: Risk, progress: bool) -> None:
+def _with_defects(risk: Risk, progress: bool) -> Risk:
     result, model, data = risk.result, risk.problem.model, risk.result.solution.data
     assert data is not None and model.simulation and model.simulation.lot
     generator, plan = np.random.default_rng(risk.seed), result.solution.plan
@@ -141,11 +142,11 @@ def _simulate(risk: Risk, progress: bool) -> None:
             overruns += np.mean(_overruns(cycle)) * len(defects)
             advance(len(defects))
     mean, error = np.sum(money / time) + extra, np.concatenate(residuals).std(ddof=1) / math.sqrt(risk.cycles)
-    risk.objectives, risk.short_shares = np.concatenate(objectives), short / risk.cycles
-    risk.estimates = {
+    by_cycle, short_shares, warnings = np.concatenate(objectives), short / risk.cycles, list(risk.warnings)
+    estimates = {
         "mean": _interval(mean, mean - Z_95 * error, mean + Z_95 * error),
-        **_spread(risk.objectives),
-        "short_share": _share(float(risk.short_shares.mean()), risk.cycles),
+        **_spread(by_cycle),
+        "short_share": _share(float(short_shares.mean()), risk.cycles),
         "overrun_share": _share(min(overruns / risk.cycles, 1.0), risk.cycles),
     }
     expected = result.checks["simulation"]["objective"]
@@ -157,20 +158,19 @@ def _simulate(risk: Risk, progress: bool) -> None:
         }
     elif abs(mean - expected) > Z_DISAGREES * error + 1e-9 * abs(expected):
         check |= {"status": "disagrees", "reason": f"the mean is {mean:.8g}, but {expected:.8g} is expected"}
-    risk.checks = {"expected_value": check}
     squares = np.sort(np.concatenate(residuals) ** 2)
     if model.shares_machine and random and squares[-max(1, risk.cycles // 1000) :].sum() > squares.sum() / 2:
-        risk.warnings.append(
+        warnings.append(
             "A few runs that are nearly all scrap dominate the mean and the standard deviation, so those and "
             "their intervals are unreliable. Go by the percentiles, or use a distribution that stays below 1."
         )
     if not (random or has_random_demand(risk.problem)):
-        risk.warnings.append(
-            "No defect_fraction is random, so every cycle is the same. Give one as, say, uniform(0, 0.1)."
-        )
+        warnings.append("No defect_fraction is random, so every cycle is the same. Give one as, say, uniform(0, 0.1).")
+    risk = replace(risk, estimates=estimates, checks={"expected_value": check}, warnings=warnings)
+    return replace(risk, objectives=by_cycle, short_shares=short_shares)
 
 
-def _meet_demand(risk: Risk, progress: bool) -> None:
+def _with_demand(risk: Risk, progress: bool) -> Risk:
     """Demand has a stream of its own, so the defect fractions drawn from a seed do not depend on it."""
     model, data, cycles = risk.problem.model, risk.result.solution.data, risk.cycles
     assert data is not None and model.simulation and model.simulation.service
@@ -184,28 +184,28 @@ def _meet_demand(risk: Risk, progress: bool) -> None:
             sums, squares = sums + missed.sum(axis=1), squares + (missed**2).sum(axis=1)
             advance(len(draws))
     errors = np.sqrt(np.maximum(squares / cycles - (sums / cycles) ** 2, 0.0) / (cycles - 1))
-    random = data.demand_sd > 0
+    random, columns, estimates = data.demand_sd > 0, dict[str, Array](), dict(risk.estimates)
     # The more products there are, the further the worst of them strays by chance.
     most_errors, shortfall, reason = math.sqrt(Z_DISAGREES**2 + 2 * math.log(data.count)), -math.inf, ""
     for name, reached, error in zip(SERVICES, 1 - sums / cycles, errors, strict=True):
         asked = data.columns.get(name, np.full(data.count, np.nan))
-        risk.service_columns |= {name: asked, f"{name}_reached": reached}
+        columns |= {name: asked, f"{name}_reached": reached}
         mean, half = reached[random].mean(), Z_95 * np.linalg.norm(error[random]) / random.sum()
         interval = _interval(mean, max(mean - half, 0.0), min(mean + half, 1.0))
-        risk.estimates[name] = interval if half else _share(mean, cycles)
+        estimates[name] = interval if half else _share(mean, cycles)
         shortfall = np.fmax.reduce(asked - reached, where=random, initial=shortfall)
         for j in np.flatnonzero(random & (asked - reached > most_errors * error + 1e-9))[:1].tolist():
             reason = f"{risk.problem.names[j]} reaches a {name} of {reached[j]:.6g}, but {asked[j]:.6g} is asked for"
-    if shortfall == -math.inf:
-        risk.checks["service"] = not_applicable("no product asks for a service")
-    else:
-        risk.checks["service"] = {
-            "status": "disagrees" if reason else "agrees",
-            "reason": reason or "each product reaches the service asked for, within the error of the sample",
-            "difference": max(float(shortfall), 0.0),
-        }
-    if not model.simulation.lot:
-        risk.short_shares = sums[0] / cycles
+    check = {
+        "status": "disagrees" if reason else "agrees",
+        "reason": reason or "each product reaches the service asked for, within the error of the sample",
+        "difference": max(float(shortfall), 0.0),
+    }
+    checks = risk.checks | {
+        "service": check if shortfall > -math.inf else not_applicable("no product asks for a service")
+    }
+    short_shares = risk.short_shares if model.simulation.lot else sums[0] / cycles
+    return replace(risk, estimates=estimates, checks=checks, short_shares=short_shares, service_columns=columns)
 
 
 def _lots_per_cycle(result: Result) -> int:
@@ -223,6 +223,7 @@ def has_random_demand(problem: Problem) -> bool:
     return bool(simulation and simulation.service and np.any(problem.data.columns.get("demand_sd", 0.0)))
 
 
+@np.errstate(all="ignore")
 def assess(problem: Problem, options: Options, cycles: int | None, seed: int) -> Risk:
     if not (_is_random(problem.model) or has_random_demand(problem)):
         able = [name for name in model_names() if _is_random(find_model(name))]
@@ -236,12 +237,9 @@ def assess(problem: Problem, options: Options, cycles: int | None, seed: int) ->
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")
     result = solve_problem(problem, options)
-    risk = Risk(problem, result, 0, seed, warnings=list(result.warnings))
-    if result.objective is not None:
-        risk.cycles = cycles or max(10 * FEWEST_CYCLES, min(USUAL_CYCLES, USUAL_LOTS // _lots_per_cycle(result)))
-        with np.errstate(all="ignore"):
-            if _is_random(problem.model):
-                _simulate(risk, options.progress)
-            if has_random_demand(problem):
-                _meet_demand(risk, options.progress)
-    return risk
+    if result.objective is None:
+        return Risk(problem, result, 0, seed, warnings=list(result.warnings))
+    cycles = cycles or max(10 * FEWEST_CYCLES, min(USUAL_CYCLES, USUAL_LOTS // _lots_per_cycle(result)))
+    risk = Risk(problem, result, cycles, seed, warnings=list(result.warnings))
+    risk = _with_defects(risk, options.progress) if _is_random(problem.model) else risk
+    return _with_demand(risk, options.progress) if has_random_demand(problem) else risk

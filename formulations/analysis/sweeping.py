@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from formulations.analysis.variations import MOST_POINTS, Change, applied, base_
 from formulations.core.errors import InputError
 from formulations.core.problem import Problem
 from formulations.core.progress import progress_bar
+from formulations.core.records import Entries, Record
 from formulations.core.report import Report
 from formulations.core.result import SCHEMA, Result, plain
 from formulations.solvers.isolation import DEFAULT_SECONDS, Clock
@@ -55,7 +56,7 @@ class Sweep(Report):
             return None
         return (run.objective - self.base.objective) / abs(self.base.objective)
 
-    def _plan(self, run: Result) -> dict[str, Any]:
+    def _plan(self, run: Result) -> Record:
         """One product's quantities; or for several, the plant's values and the sums of what adds up."""
         if run.objective is None:
             return {}
@@ -75,7 +76,7 @@ class Sweep(Report):
         }
 
     @cached_property
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Record]:
         is_grid = any(len(point) > 1 for point in self.points)
         rows = []
         for point, run in zip(self.points, self.runs, strict=True):
@@ -97,7 +98,7 @@ class Sweep(Report):
         return rows
 
     @cached_property
-    def ranked(self) -> list[dict[str, Any]]:
+    def ranked(self) -> list[Record]:
         """Per parameter, the objective at its lowest and highest value, and the largest changes."""
         found = []
         pairs = [(point[0], run) for point, run in zip(self.points, self.runs, strict=True) if len(point) == 1]
@@ -135,7 +136,7 @@ class Sweep(Report):
 
         return pd.DataFrame(self.ranked)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         runs = [
             {**run.to_dict(), "varied": plain({change.label: change.shown for change in point})}
             for point, run in zip(self.points, self.runs, strict=True)
@@ -179,7 +180,7 @@ def _all_parameters(problem: Problem) -> Iterator[Point]:
             yield from ((Change(name, name, None, step, relative=True),) for step in (-RANKING_STEP, RANKING_STEP))
 
 
-def _points(problem: Problem, vary: Mapping[str, Any], grid: bool) -> list[Point]:
+def _points(problem: Problem, vary: Entries, grid: bool) -> list[Point]:
     if grid and not vary:
         raise InputError("--grid needs the parameters to vary; give each with --vary")
     axes, faults = [], []
@@ -196,7 +197,7 @@ def _points(problem: Problem, vary: Mapping[str, Any], grid: bool) -> list[Point
     return list(itertools.product(*axes)) if grid else [(change,) for axis in axes for change in axis]
 
 
-def sweep_problem(problem: Problem, options: Options, vary: Mapping[str, Any], grid: bool) -> Sweep:
+def sweep_problem(problem: Problem, options: Options, vary: Entries, grid: bool) -> Sweep:
     points, model = _points(problem, vary, grid), problem.model
     [base] = solve_problems([problem], options, Clock.start(options.time_limit))
     size = INTEGER_CHUNK if base.statistics.get("integers") or options.extend else CONTINUOUS_CHUNK

@@ -15,6 +15,7 @@ from formulations.core.distributions import Distribution
 from formulations.core.errors import InputError, suggest
 from formulations.core.periods import FOR_ONE_PERIOD, find_period
 from formulations.core.problem import Problem
+from formulations.core.records import Cell
 from formulations.inputs.numbers import CellReader, shown
 from formulations.inputs.units import Converter, parse_unit
 
@@ -62,7 +63,7 @@ def can_scale(column: Array) -> bool:
     return column.dtype == object or bool((np.isfinite(column) & (column != 0)).any())
 
 
-def _values(problem: Problem, label: str, unit: str | None, words: Sequence[Any]) -> list[tuple[Any, bool]]:
+def _values(problem: Problem, label: str, unit: str | None, words: Sequence[Cell]) -> list[tuple[Cell, bool]]:
     """A percentage is a change if any in the list has a sign. Otherwise it is a value, if it can be one."""
     percents = [PERCENT.fullmatch(word) if isinstance(word, str) else None for word in words]
     signed = any(match and match[1] for match in percents)
@@ -81,7 +82,7 @@ def _values(problem: Problem, label: str, unit: str | None, words: Sequence[Any]
     return values
 
 
-def _range(problem: Problem, label: str, unit: str | None, text: str) -> list[tuple[Any, bool]]:
+def _range(problem: Problem, label: str, unit: str | None, text: str) -> list[tuple[Cell, bool]]:
     *ends, count = text.split(":")
     if len(ends) != 2 or not re.fullmatch(r"\s*\d{1,9}\s*", count) or not 2 <= int(count) <= MOST_POINTS:
         raise InputError(f"a range is low:high:count, with a count from 2 to {MOST_POINTS}")

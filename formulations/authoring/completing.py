@@ -55,7 +55,7 @@ def _remedy(error: Exception) -> str:
     return ". Use Pyomo's functions on a parameter that is decided or mutable" if "Pyomo" in str(error) else ""
 
 
-def _mismatch(given: Any, needed: Iterable[str], known: Iterable[str], kind: str, declaration: str) -> list[str]:
+def _mismatch(given: object, needed: Iterable[str], known: Iterable[str], kind: str, declaration: str) -> list[str]:
     if not isinstance(given, Mapping):
         return [f"must give its {kind} as a dict, not as {type(given).__name__}"]
     return [f"gives no {name}; add it to its {kind}" for name in needed if name not in given] + [
@@ -117,7 +117,7 @@ def _ties_products(model: Model) -> bool:
         texts = {own.name: str(own.expr) for own in (*block.component_data_objects(pyo.Constraint), *terms)}
         return texts | {own.name: str(own.bounds) for own in block.component_data_objects(pyo.Var)}
 
-    def products_in(component: Any) -> set[str]:
+    def products_in(component: pyo.Component) -> set[str]:
         return set(re.findall(r"(?<=[\[,])[ABC](?=[\],])", component.name))
 
     try:
@@ -189,7 +189,7 @@ def completed(model: Model, declares_quantities: bool) -> Model:
     def of_decisions(answer: Any) -> list[str]:
         return _mismatch(answer, decisions, answer, "decisions", "")
 
-    def of_plan(plan: Any) -> list[str]:
+    def of_plan(plan: object) -> list[str]:
         if not isinstance(plan, Plan):
             return ["must return Plan(quantities, terms)"]
         quantities = _mismatch(
@@ -197,7 +197,7 @@ def completed(model: Model, declares_quantities: bool) -> Model:
         )
         return quantities + _mismatch(plan.terms, model.terms, model.terms, "terms", "terms")
 
-    def of_cycle(cycle: Any) -> list[str]:
+    def of_cycle(cycle: object) -> list[str]:
         if not isinstance(cycle, Cycle):
             return ["must return a Cycle"]
         measured = _mismatch(cycle.measured, (), model.quantities, "measured", "own_quantities, as a Quantity")

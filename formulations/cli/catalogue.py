@@ -5,20 +5,18 @@ from __future__ import annotations
 import json
 import tomllib
 from pathlib import Path
-from typing import Any
 
 import click
 
 from formulations.cli import options
 from formulations.cli.printing import complain, standard_output_kept_clean
 from formulations.core.errors import InputError
+from formulations.core.records import Record
 from formulations.core.saving import check_target, write_atomically
 from formulations.inputs.examples import data_folder, example_files
 from formulations.models import find_model, model_names
 from formulations.reports.document import Grid
-from formulations.reports.files import grid_as_csv
 from formulations.reports.terminal import document_text, grid_lines
-from formulations.reports.workbooks import workbook_of
 
 
 def _register(files: tuple[str, ...]) -> None:
@@ -28,7 +26,7 @@ def _register(files: tuple[str, ...]) -> None:
         read_extensions(files)
 
 
-def _show(title: str, rows: list[dict[str, Any]], form: str, note: str = "") -> None:
+def _show(title: str, rows: list[Record], form: str, note: str = "") -> None:
     grid = Grid.of_rows(title, rows, prose=True, note=note)
     click.echo(json.dumps({title.lower(): rows}, indent=2) if form == "json" else "\n".join(grid_lines(grid)))
 
@@ -77,7 +75,7 @@ def solvers(form: str) -> None:
 @click.option("--output", type=Path, metavar="FILE", help="Write .toml or .json, or a template as .xlsx or .csv.")
 def new(model: str, extend: tuple[str, ...], output: Path | None) -> None:
     """Print a commented file to start from."""
-    from formulations.reports import catalogue
+    from formulations.reports import catalogue, files, workbooks
 
     _register(extend)
     found = find_model(model)
@@ -86,12 +84,12 @@ def new(model: str, extend: tuple[str, ...], output: Path | None) -> None:
         return
     check_target(output, (), (".toml", ".json", ".xlsx", ".csv"))
     if output.suffix.lower() == ".xlsx":
-        _write_new({output: workbook_of(catalogue.starter_grids(found), text_columns=["name"])})
+        _write_new({output: workbooks.workbook_of(catalogue.starter_grids(found), text_columns=["name"])})
         return
     texts = {
         ".toml": catalogue.starter_text(found),
         ".json": json.dumps(catalogue.starter_dict(found), indent=2) + "\n",
-        ".csv": grid_as_csv(catalogue.starter_grids(found)[0]),
+        ".csv": files.grid_as_csv(catalogue.starter_grids(found)[0]),
     }
     _write_new({output: texts[output.suffix.lower()].encode()})
 

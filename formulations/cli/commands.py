@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -45,7 +46,7 @@ def epq() -> None:
     """
 
 
-def _work(function: Callable[..., Any], given: dict[str, Any]) -> Any:
+def _work(function: Callable[..., Any], given: dict[str, Any]) -> int:
     """Load the problem, refuse bad outputs before any time is spent, and call the Python function."""
     from formulations.api import LOAD_KEYWORDS
     from formulations.inputs.extensions import attributes_read, read_extensions
@@ -143,9 +144,11 @@ def reproduce(paper: str | None, form: str, outputs: tuple[Path, ...]) -> int:
 )
 def export(file: str, output: Path, **given: Any) -> None:
     """Write the program for another solver."""
-    with standard_output_kept_clean():
+    with standard_output_kept_clean(), warnings.catch_warnings(record=True) as caveats:
         for path in formulations.export(file, output, **options.keywords(given)):
             complain(f"Wrote {path}")
+    for caveat in caveats:
+        complain(str(caveat.message), "Warning: ")
 
 
 for command in (reading.read, catalogue.models, catalogue.solvers, catalogue.new, catalogue.examples):

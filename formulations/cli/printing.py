@@ -13,9 +13,7 @@ import click
 from formulations.core.errors import InputError
 from formulations.core.report import Report
 from formulations.reports.document import printable
-from formulations.reports.files import as_csv, as_json
 from formulations.reports.terminal import wrapped
-from formulations.reports.views import table_of
 
 
 def complain(text: str, prefix: str = "", heading: str = "") -> None:
@@ -45,6 +43,8 @@ def standard_output_kept_clean() -> Iterator[None]:
 def deliver(report: Report, form: str, outputs: Sequence[Path], table: str | None = None) -> int:
     """Print and save a report, and return its exit code. Neither is lost if the other fails."""
     from formulations.core.result import Result
+    from formulations.reports.files import as_csv, as_json
+    from formulations.reports.views import table_of
 
     result = getattr(report, "result", report)
     runs = getattr(report, "runs", [result])

@@ -10,6 +10,7 @@ import click
 
 from formulations.cli import options
 from formulations.core.errors import InputError
+from formulations.core.records import Entries, Record
 from formulations.models import model_names
 from formulations.reports.document import Document, Grid
 from formulations.reports.terminal import document_text
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from formulations.inputs.loading import Reading
 
 
-def _read(file: str, changes: dict[str, Any]) -> Reading:
+def _read(file: str, changes: Entries) -> Reading:
     """A bare table without --model is read for the model that it suits best."""
     from formulations.inputs.loading import NoModel, read_problem
     from formulations.inputs.tables import Role
@@ -36,8 +37,8 @@ def _read(file: str, changes: dict[str, Any]) -> Reading:
     return best
 
 
-def _text(summary: dict[str, Any]) -> str:
-    def grid(title: str, rows: list[dict[str, Any]], keys: tuple[str, ...], **more: Any) -> Grid:
+def _text(summary: Record) -> str:
+    def grid(title: str, rows: list[Record], keys: tuple[str, ...], **more: Any) -> Grid:
         return Grid(title, {key.replace("_", " "): [row[key] for row in rows] for key in keys}, **more)
 
     facts = [

@@ -19,6 +19,7 @@ from formulations.core.expressions import Limit, Vocabulary, aggregates, parse_l
 from formulations.core.machines import on_machine
 from formulations.core.model import Model
 from formulations.core.periods import FOR_ONE_PERIOD, Period, find_period
+from formulations.core.records import Cell, Entries
 
 MOST_RUNS = 20_000
 FOR_ONE_PRODUCT = re.compile(r"""\s*(\w+)\s*\[\s*(['"]?)(.*)\2\s*\]\s*""")
@@ -29,7 +30,7 @@ def read_limits(
     names: Sequence[str],
     columns: Sequence[str],
     shared: Sequence[str],
-    constraints: Mapping[str, Any],
+    constraints: Entries,
     faults: list[str],
     periods: Sequence[Period] = (),
 ) -> tuple[Limit, ...]:
@@ -85,8 +86,8 @@ def limits_by_machine(model: Model, limit: Limit, leaders: Mapping[str, str]) ->
 
 
 def entries_by_product(
-    section: str, entries: Mapping[str, Any], names: Sequence[str], faults: list[str]
-) -> Iterator[tuple[str, int | slice, Any]]:
+    section: str, entries: Entries, names: Sequence[str], faults: list[str]
+) -> Iterator[tuple[str, int | slice, Cell]]:
     """(name, products, value) for `name = value`, `name = {P1 = value}` and `"name['P1']" = value`."""
     positions: dict[str, int] = {}
     # An entry for one product overrides an entry for all, in whichever order they were written.
@@ -105,7 +106,7 @@ def entries_by_product(
                 faults.append(f"[{section}] {name}: unknown product {product!r}{suggest(str(product), names)}")
 
 
-def _number(value: Any) -> float:
+def _number(value: object) -> float:
     """A finite number, or NaN."""
     try:
         number = float(value) if isinstance(value, Real | str) and not isinstance(value, bool) else math.nan
@@ -115,7 +116,7 @@ def _number(value: Any) -> float:
 
 
 def _entries_by_period(
-    model: Model, fix: Mapping[str, Any], names: Sequence[str], periods: Sequence[Period], faults: list[str]
+    model: Model, fix: Entries, names: Sequence[str], periods: Sequence[Period], faults: list[str]
 ) -> Iterator[tuple[str, Any, Any]]:
     """(name, cells, value). A quantity by period also takes a list, a table by period, and `"name['P1', 'Mar']"`."""
     matches = {key: FOR_ONE_PERIOD.fullmatch(str(key)) for key in fix if model.periods}
@@ -141,7 +142,7 @@ def _entries_by_period(
 
 
 def read_fixed(
-    model: Model, names: Sequence[str], fix: Mapping[str, Any], faults: list[str], periods: Sequence[Period] = (1,)
+    model: Model, names: Sequence[str], fix: Entries, faults: list[str], periods: Sequence[Period] = (1,)
 ) -> dict[str, Array]:
     fixed: dict[str, Array] = {}
     for name, products, value in _entries_by_period(model, fix, names, periods, faults):
@@ -163,7 +164,7 @@ def read_fixed(
 
 
 def read_decided(
-    model: Model, names: Sequence[str], decide: Mapping[str, Any], faults: list[str]
+    model: Model, names: Sequence[str], decide: Entries, faults: list[str]
 ) -> dict[str, tuple[Array, Array]]:
     decided: dict[str, tuple[Array, Array]] = {}
     for name, products, value in entries_by_product("decide", decide, names, faults):
@@ -186,7 +187,7 @@ def read_decided(
     return decided
 
 
-def read_sequence(model: Model, names: Sequence[str], sequence: Sequence[Any] | None, faults: list[str]) -> list[str]:
+def read_sequence(model: Model, names: Sequence[str], sequence: Sequence[Cell] | None, faults: list[str]) -> list[str]:
     """The order of the runs in one repeat, in which every product must stand."""
     if sequence is None:
         return []

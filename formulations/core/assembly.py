@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from formulations.core.machines import by_machine, for_machines
 from formulations.core.model import VARIANTS, Model
 from formulations.core.options import hints_at_options, switch_options
 from formulations.core.problem import Problem
+from formulations.core.records import Entries
 from formulations.core.validation import Locate, complete
 
 
@@ -23,9 +23,9 @@ def assemble(
     names: Sequence[str],
     given: Mapping[str, Array],
     *,
-    constraints: Mapping[str, Any],
-    fix: Mapping[str, Any],
-    decide: Mapping[str, Any],
+    constraints: Entries,
+    fix: Entries,
+    decide: Entries,
     shared: Sequence[str] = (),
     faults: Sequence[str] = (),
     locate: Locate | None = None,

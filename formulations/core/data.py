@@ -12,13 +12,7 @@ Array = np.ndarray[Any, Any]
 # Arrays by name, with a row per product. A plain number stands for all products.
 Columns = Mapping[str, Any]
 # One number for all products, or an array with one for each.
-Amount = Any
-# The table, or one product's row of it. A formula that takes this serves both.
-Values = Any
-# A problem file or one of its sections, as the user wrote it.
-Entries = Mapping[str, Any]
-# A row of a table that is reported.
-Record = dict[str, Any]
+Amount = Array | float
 
 
 class Data:
@@ -93,6 +87,10 @@ class Data:
         columns = {name: np.concatenate([table.columns[name] for table in tables]) for name in first.columns}
         own = {name: np.concatenate([table.own[name] for table in tables]) for name in first.own}
         return Data(columns, sum(table.count for table in tables), first.variant, own, first.period_labels)
+
+
+# The table, or one product's row of it. A formula that takes this serves both.
+Values = Data | SimpleNamespace
 
 
 class OnDemand(Mapping[str, Any]):

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data
 from formulations.core.model import ClosedForm, Extras, Model, Outlook, Plan
 from formulations.core.parameters import MACHINE
+from formulations.core.records import Record
 from formulations.core.stock import Cycle, Stock
 
 Machines = Mapping[str, Array]
@@ -46,7 +47,7 @@ def off_machine(name: str) -> str:
     return name.partition("[")[0]
 
 
-def gathered(machines: Machines, parts: Sequence[Columns], absent: Any = np.nan) -> dict[str, Array]:
+def gathered(machines: Machines, parts: Sequence[Columns], absent: float = np.nan) -> dict[str, Array]:
     """The machines' columns as columns of the whole table."""
     count, columns = sum(map(len, machines.values())), {}
     for name in dict.fromkeys(name for part in parts for name in part):
@@ -57,7 +58,7 @@ def gathered(machines: Machines, parts: Sequence[Columns], absent: Any = np.nan)
     return columns
 
 
-def _gathered_last(machines: Machines, parts: Sequence[Any]) -> Array:
+def _gathered_last(machines: Machines, parts: Sequence[Amount]) -> Array:
     """The same for one figure of a simulation, which has the products on its last axis."""
     leading = np.broadcast_shapes(*(np.shape(own)[:-1] for own in parts))
     whole = np.empty((*leading, sum(map(len, machines.values()))), np.result_type(*parts))
@@ -66,7 +67,7 @@ def _gathered_last(machines: Machines, parts: Sequence[Any]) -> Array:
     return whole
 
 
-def _share(plan: Columns, machine: str, rows: Array) -> dict[str, Any]:
+def _share(plan: Columns, machine: str, rows: Array) -> Columns:
     """A plan as its one machine would know it."""
     share = {}
     for key, own in plan.items():
@@ -90,11 +91,11 @@ class _Stocks(Stock):
 
 
 def _joined_cycle(machines: Machines, cycles: list[Cycle], with_timetable: bool) -> Cycle:
-    def joined(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    def joined(tables: Sequence[Columns]) -> dict[str, Array]:
         names = dict.fromkeys(name for table in tables for name in table)
         return {name: _gathered_last(machines, [table.get(name, 0.0) for table in tables]) for name in names}
 
-    def alone(position: int, times: Any) -> Array:
+    def alone(position: int, times: Amount) -> Array:
         return _gathered_last(machines, [times if own == position else np.nan for own in range(len(cycles))])
 
     shared = [name for name in cycles[0].stocks if all(name in cycle.stocks for cycle in cycles)]
@@ -119,7 +120,7 @@ def _each(p: Data, plan: Columns) -> Iterator[tuple[str, Array, Data, Columns]]:
     return ((machine, rows, p.take(rows), _share(plan, machine, rows)) for machine, rows in by_machine(p).items())
 
 
-def _columns(function: Any, p: Data) -> Columns:
+def _columns(function: Callable[[Data], Columns], p: Data) -> Columns:
     machines = by_machine(p)
     return gathered(machines, [function(p.take(rows)) for rows in machines.values()])
 
@@ -151,7 +152,7 @@ class _PerMachine:
         return _joined_cycle(by_machine(p), cycles, with_timetable=False)
 
     def describe(self, p: Data, plan: Columns, names: Sequence[str]) -> Extras:
-        columns, values, tables = [], dict[str, float](), dict[str, list[dict[str, Any]]]()
+        columns, values, tables = [], dict[str, float](), dict[str, list[Record]]()
         for machine, rows, own, share in _each(p, plan):
             extras = self.model.outputs.describe(own, share, [names[row] for row in rows.tolist()])
             columns.append(extras.columns)
@@ -211,7 +212,7 @@ def for_machines(model: Model, p: Data) -> Model:
 
 def machine_table(
     model: Model, p: Data, values: Mapping[str, float], objective: Array
-) -> tuple[list[dict[str, Any]], dict[str, float]]:
+) -> tuple[list[Record], dict[str, float]]:
     """A row for each machine, and the values that are left for the plant as a whole."""
     left, table = dict(values), []
     names = dict.fromkeys(("cycle_time", *(value.name for value in model.outputs.values)))

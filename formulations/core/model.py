@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Never, Protocol
 
 from formulations.core.data import Array, Columns, Data
 from formulations.core.errors import InputError, suggest
 from formulations.core.horizon import Periods
 from formulations.core.parameters import CARRYING_RATE, COMMON_PARAMETERS, LOT_LIMITS, MACHINE, Parameter
+from formulations.core.records import Record
 from formulations.core.stock import Cycle
 
 if TYPE_CHECKING:
@@ -103,7 +104,7 @@ class Extras:
 
     columns: Columns = field(default_factory=dict)
     values: Mapping[str, float] = field(default_factory=dict)
-    tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+    tables: Mapping[str, list[Record]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ class Hint:
     name: str = ""
 
 
-def _nothing(*_: object) -> dict[str, Any]:
+def _nothing(*_: object) -> dict[str, Never]:
     return {}
 
 

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from formulations.core.calendar import WorkingTime
-from formulations.core.data import Array, Data, Entries
+from formulations.core.data import Array, Columns, Data
 from formulations.core.errors import InputError
 from formulations.core.expressions import Limit
 from formulations.core.machines import for_machines
 from formulations.core.model import Model
 from formulations.core.options import switch_options
+from formulations.core.records import Entries
 from formulations.core.validation import complete
 
 if TYPE_CHECKING:
@@ -121,7 +122,7 @@ class Problem:
         has_rules = any(own.any() for own in self.model.lot_rules(self.data).values())
         return bool(self.limits or self.fixed or self.decided or has_rules)
 
-    def with_given(self, columns: Mapping[str, Any]) -> Problem:
+    def with_given(self, columns: Columns) -> Problem:
         """The same problem with some columns replaced, validated again."""
         count = len(self.names)
         given = {**self.given}

@@ -6,7 +6,9 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
+
+from formulations.core.records import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +38,7 @@ class Report:
     def ok(self) -> bool:
         return self.exit_code == 0
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """As `--format json` prints it."""
         raise NotImplementedError
 

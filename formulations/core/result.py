@@ -13,6 +13,7 @@ import numpy as np
 
 from formulations.core.data import Array, Columns, Data
 from formulations.core.problem import Problem
+from formulations.core.records import Cell, Check, Record
 from formulations.core.report import Report
 from formulations.core.work_list import WorkList
 
@@ -55,13 +56,13 @@ class Solution:
     prices_are_conditional: bool = False
     data: Data | None = None
     details: Mapping[str, Array] = field(default_factory=dict)
-    tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+    tables: Mapping[str, list[Record]] = field(default_factory=dict)
     # What a shared limit is worth when the whole numbers may move too.
     relaxed_prices: Mapping[str, float] = field(default_factory=dict)
     work_list: WorkList | None = None
 
     @property
-    def all_tables(self) -> Mapping[str, list[dict[str, Any]]]:
+    def all_tables(self) -> Mapping[str, list[Record]]:
         return {**(self.work_list.tables if self.work_list else {}), **self.tables}
 
     @property
@@ -82,10 +83,10 @@ class Result(Report):
     objective: float | None = None
     bound: float | None = None
     values: dict[str, float] = field(default_factory=dict)
-    checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    checks: dict[str, Check] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    conflict: list[dict[str, Any]] = field(default_factory=list)
-    statistics: dict[str, Any] = field(default_factory=dict)
+    conflict: list[Record] = field(default_factory=list)
+    statistics: Record = field(default_factory=dict)
     seconds: float = 0.0
     log: str = ""
     strategy: str = ""
@@ -188,10 +189,10 @@ class Result(Report):
                 if not math.isnan(own_slack):
                     yield name if len(names) == 1 else f"{name}[{names[product]}]", own_slack, prices[product]
 
-    def _product_rows(self) -> list[dict[str, Any]]:
+    def _product_rows(self) -> list[Record]:
         if not self.solution.columns:
             return []
-        columns: dict[str, list[Any]] = {"name": list(self.problem.names)}
+        columns: dict[str, list[Cell]] = {"name": list(self.problem.names)}
         for name, column in self.solution.columns.items():
             cells = column.tolist()
             if column.dtype.kind != "f" or not np.isfinite(column).all():
@@ -199,7 +200,7 @@ class Result(Report):
             columns[name] = [cell and int(cell) for cell in cells] if self.is_whole(name) else cells
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         condition = {"conditional_on_integers": True} if self.solution.prices_are_conditional else {}
         relaxed = {name: {"relaxed_price": plain(own)} for name, own in self.solution.relaxed_prices.items()}
         return {

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array
+from formulations.core.data import Amount, Array
 from formulations.core.quadrature import integration_matrix, legendre_rule
 
 NODES = 16
@@ -24,7 +24,7 @@ class Stretch:
     level: Array
     weights: Array
 
-    def integral(self, rate: Any, discount_rate: Array | None = None) -> Array:
+    def integral(self, rate: Amount, discount_rate: Array | None = None) -> Array:
         """The integral of a rate over the phase, discounted to the start of the cycle."""
         if discount_rate is not None:
             rate = rate * np.exp(-discount_rate[:, None] * (self.start[:, None] + self.clock))
@@ -47,16 +47,18 @@ class Stock:
         self._times.append(time)
         self._levels.append(level)
 
-    def move(self, duration: Any, change: Any) -> None:
+    def move(self, duration: Amount, change: Amount) -> None:
         """Change the level by `change` at a steady rate. With no duration it jumps."""
         level = self.level + change
         self.area = self.area + (self.level + level) * duration * 0.5
         self._arrive(self.time + duration, level)
 
-    def flow(self, duration: Any, rate: Any) -> None:
+    def flow(self, duration: Amount, rate: Amount) -> None:
         self.move(duration, rate * duration)
 
-    def evolve(self, duration: Array, rate: Callable[[Array], Any], decay: Any = 0.0, stiffness: Any = 0.0) -> Stretch:
+    def evolve(
+        self, duration: Array, rate: Callable[[Array], Amount], decay: Amount = 0.0, stiffness: Amount = 0.0
+    ) -> Stretch:
         """Integrate level' = rate(clock) - decay * level numerically; `clock` is (products, nodes).
 
         `stiffness` is the fastest exponential rate in `rate`, or in what will be integrated later.
@@ -98,7 +100,7 @@ class Stock:
 
     def shortage_area(self) -> Any:
         """The area below zero of a stock made of steady moves."""
-        total: Any = 0.0
+        total: Amount = 0.0
         for step in range(1, len(self._levels)):
             before, after = self._levels[step - 1], self._levels[step]
             owed = np.maximum(-before, 0.0) + np.maximum(-after, 0.0)

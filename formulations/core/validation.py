@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Data
+from formulations.core.data import Amount, Array, Data
 from formulations.core.distributions import Distribution, simplest
 from formulations.core.model import Model
 from formulations.core.parameters import CHANGEOVERS, LOT_LIMITS, MACHINE, Parameter
@@ -166,7 +166,7 @@ class _Checker:
         self.report(parameter.name, causes != "", causes.__getitem__)
         return values
 
-    def filled(self, parameter: Parameter, column: Array | None) -> Any:
+    def filled(self, parameter: Parameter, column: Array | None) -> Amount:
         name, allowed, default = parameter.name, parameter.allowed, parameter.default
         if column is None and default is not None:
             return default
@@ -190,7 +190,7 @@ class _Checker:
         return values
 
 
-def _out_of_range(parameter: Parameter, value: Any) -> str:
+def _out_of_range(parameter: Parameter, value: Amount) -> str:
     if isinstance(value, np.ndarray):
         period = int(np.argmin(parameter.allowed.holds(value)))
         return f"in period {period + 1} {_out_of_range(parameter, np.take(value, period))}"

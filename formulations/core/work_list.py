@@ -5,13 +5,11 @@ from __future__ import annotations
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from formulations.core.data import Array, Columns, Data
-
-Row = dict[str, Any]
+from formulations.core.records import Record
 
 
 @dataclass(frozen=True)
@@ -73,23 +71,25 @@ class WorkList:
     `shortages` is None if no stock_on_hand is known.
     """
 
-    runs: list[Row]
+    runs: list[Record]
     start: datetime.datetime
     ends: Mapping[str | None, datetime.datetime]
-    shortages: list[Row] | None = None
+    shortages: list[Record] | None = None
 
     @property
     def end(self) -> datetime.datetime:
         return max(self.ends.values())
 
     @property
-    def tables(self) -> dict[str, list[Row]]:
+    def tables(self) -> dict[str, list[Record]]:
         return {**({} if self.shortages is None else {"shortages": self.shortages}), "work_list": self.runs}
 
 
-def machine_schedules(tables: Mapping[str, list[Row]], values: Columns) -> dict[str | None, tuple[list[Row], float]]:
+def machine_schedules(
+    tables: Mapping[str, list[Record]], values: Columns
+) -> dict[str | None, tuple[list[Record], float]]:
     """Each machine's runs in one repeat, and the length of that. A machine without a name is None."""
-    runs: dict[str | None, list[Row]] = {}
+    runs: dict[str | None, list[Record]] = {}
     for row in tables.get("schedule", ()):
         runs.setdefault(row.get("machine"), []).append(row)
     lengths = {machine["name"]: machine.get("cycle_time") for machine in tables.get("machines", ())}

@@ -15,8 +15,9 @@ from formulations.core.expressions import Limit
 from formulations.core.machines import by_machine, on_machine
 from formulations.core.periods import in_period
 from formulations.core.problem import Problem
+from formulations.core.records import Check
 from formulations.core.stock import Cycle
-from formulations.evidence.plans import Check, Solved
+from formulations.evidence.plans import Solved
 
 # Twice the share by which a simulated quantity may differ from the plan's.
 PRECISION = 2e-6

@@ -6,7 +6,8 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.model import SURPLUS, Plan
-from formulations.evidence.plans import Check, Solved, worst
+from formulations.core.records import Check
+from formulations.evidence.plans import Solved, worst
 
 DECISION_TOLERANCE = 1e-5
 ROOM_TOLERANCE = 1e-5

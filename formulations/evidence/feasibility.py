@@ -1,6 +1,6 @@
 """Whether every constraint, bound and whole number holds."""
 
-from formulations.evidence.plans import Check
+from formulations.core.records import Check
 
 FEASIBILITY_TOLERANCE = 1e-7
 

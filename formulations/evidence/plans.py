@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data
 from formulations.core.model import Model
+from formulations.core.records import Check
 
 # Objectives are mostly constant, so they are compared on the scale of the terms that are traded off.
 TRADEOFF_TOLERANCE = 1e-7
 ROUNDING_TOLERANCE = 1e-10
-Check = dict[str, Any]
 
 
 def not_applicable(reason: str) -> Check:
@@ -61,10 +60,10 @@ class Solved:
         lots = self.columns.get("lot_size", 1.0)
         return np.where(lots.any(axis=1), lots.max(axis=1), 1.0) if self.model.periods else lots
 
-    def of(self, product: Any) -> str:
+    def of(self, product: int) -> str:
         return f" of {self.names[self.positions[product]]}" if len(self.names) > 1 else ""
 
-    def size(self, name: str, value: Any) -> Array:
+    def size(self, name: str, value: Amount) -> Array:
         """The value's own; for a quantity that can vanish, at least a fifth of the lot or the cycle."""
         size, unit = np.abs(value), self.model.quantities[name].unit
         if self.model.periods:
@@ -74,7 +73,7 @@ class Solved:
             size = np.maximum(size, 0.2 * self.columns[natural])
         return size
 
-    def difference(self, name: str, expected: Any) -> Array:
+    def difference(self, name: str, expected: Amount) -> Array:
         return per_product(np.abs(self.columns[name] - expected)) / (self.size(name, expected) + 1e-300)
 
 

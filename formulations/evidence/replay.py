@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from formulations.core.calendar import MINUTE, Shifts, WorkingTime
 from formulations.core.data import Array
-from formulations.core.work_list import Floor, Row, WorkList
+from formulations.core.records import Check, Record
+from formulations.core.work_list import Floor, WorkList
 
 # Both ends of a run are rounded to the minute, and so is the close of a day.
 MINUTES_OFF = 2.0
@@ -48,10 +48,10 @@ class Replay:
         )
         self.ends = minutes_worked(working_time, work_list.start, [work_list.ends[homes[name]] for name in names])
 
-    def check(self) -> dict[str, Any]:
+    def check(self) -> Check:
         """Each machine does one thing at a time and has the time for it, and each lot keeps to its limits."""
         floor, products, lots, runs = self.floor, self.products, self.lots, self.work_list.runs
-        overlaps, setups, latest = [], [], dict[str | None, Row]()
+        overlaps, setups, latest = [], [], dict[str | None, Record]()
         for run, product in zip(runs, products.tolist(), strict=True):
             before = latest.get(run["machine"])
             overlaps.append(before is not None and run["setup_start"] < before.get("rework_end", before["run_end"]))
@@ -86,7 +86,7 @@ class Replay:
         made = np.cumsum(np.concatenate([[0.0], gains, [0.0]]))
         return times, made - floor.demand_rate[product] * times / self.working_time.minutes_per_time_unit
 
-    def stocks(self) -> tuple[Array, list[Row] | None]:
+    def stocks(self) -> tuple[Array, list[Record] | None]:
         """The opening stock that each product needs, and who runs short with its stock_on_hand, earliest first."""
         floor, count = self.floor, len(self.names)
         own_runs = np.split(np.argsort(self.products, kind="stable"), np.bincount(self.products, None, count).cumsum())

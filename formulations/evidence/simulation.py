@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from formulations.core.data import Columns
+from formulations.core.records import Check
 from formulations.core.stock import Cycle
-from formulations.evidence.plans import Check, Solved, not_applicable, per_product, worst
+from formulations.evidence.plans import Solved, not_applicable, per_product, worst
 
 FLOW_TOLERANCE = 1e-6
 

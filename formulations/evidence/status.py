@@ -9,10 +9,11 @@ import numpy as np
 from formulations.core.data import Array, Columns
 from formulations.core.model import Plan
 from formulations.core.problem import Problem
+from formulations.core.records import Check
 from formulations.evidence.constraints import recheck_constraints
 from formulations.evidence.cross_check import check_closed_form, room_fault
 from formulations.evidence.feasibility import check_feasibility
-from formulations.evidence.plans import Check, Solved, not_applicable
+from formulations.evidence.plans import Solved, not_applicable
 from formulations.evidence.simulation import check_simulation, simulate, simulate_inexact
 
 # Positions in the result's list of statuses.

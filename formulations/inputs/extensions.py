@@ -9,7 +9,7 @@ import inspect
 import os
 import sys
 import threading
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module, invalidate_caches
@@ -19,11 +19,13 @@ from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
+import pyomo.core as pyo
 
 from formulations.core.errors import InputError, describe_failure
 from formulations.core.model import Model
 from formulations.inputs.files.text import MOST_PROBLEM_BYTES, decode, read_bytes
 from formulations.models import find_model, model_names, register
+from formulations.programs.recipes import Extension
 
 MODULE = "epq_extension"
 # Modules are known to the whole process, and a Dask worker runs tasks in several threads.
@@ -34,13 +36,13 @@ _IMPORTING = threading.RLock()
 class _WithSiblings:
     """An extension that finds the files beside its own wherever it runs, even if it imports them only then."""
 
-    function: Callable[[Any], Any]
+    function: Extension
     siblings: dict[str, ModuleType]
 
     def __post_init__(self) -> None:
         self.__wrapped__ = self.function
 
-    def __call__(self, block: Any) -> Any:
+    def __call__(self, block: pyo.Block) -> Any:
         with _IMPORTING:
             lent = {name: module for name, module in self.siblings.items() if name not in sys.modules}
             sys.modules.update(lent)
@@ -55,13 +57,13 @@ class _WithSiblings:
 class WithOwnNames:
     """An extension that finds the user's columns under their `names`, although the model has taken those."""
 
-    function: Callable[[Any], Any]
+    function: Extension
     names: Collection[str]
 
     def __post_init__(self) -> None:
         self.__wrapped__ = self.function
 
-    def _swap(self, block: Any) -> None:
+    def _swap(self, block: pyo.Block) -> None:
         for name in self.names:
             pair = {f"{name}_": block.component(name), name: block.component(f"{name}_")}
             found = {new: component for new, component in pair.items() if component is not None}
@@ -70,7 +72,7 @@ class WithOwnNames:
             for new, component in found.items():
                 block.add_component(new, component)
 
-    def __call__(self, block: Any) -> Any:
+    def __call__(self, block: pyo.Block) -> Any:
         self._swap(block)
         try:
             return self.function(block)
@@ -78,7 +80,7 @@ class WithOwnNames:
             self._swap(block)
 
 
-def attributes_read(extensions: Iterable[Callable[[Any], Any]]) -> set[str]:
+def attributes_read(extensions: Iterable[Extension]) -> set[str]:
     """The attributes that extensions read, in their own code or in the functions beside them that they call."""
     found: set[str] = set()
     seen: set[int] = set()
@@ -172,7 +174,7 @@ def _run(path: Path) -> tuple[dict[str, Any], dict[str, ModuleType]]:
     return vars(module), siblings
 
 
-def read_extensions(extend: Any) -> tuple[tuple[Callable[[Any], Any], ...], list[Path]]:
+def read_extensions(extend: Any) -> tuple[tuple[Extension, ...], list[Path]]:
     """The functions to run on the built model, and the files read. Models found in them are registered."""
     functions, files = [], []
     for entry in extend if isinstance(extend, list | tuple) else [] if extend is None else [extend]:

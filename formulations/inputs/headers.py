@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from formulations.core.model import Model
+from formulations.core.records import Cell
 from formulations.inputs.periods import split_period
 from formulations.inputs.phrases import (
     LAST_RESORT,
@@ -132,7 +132,7 @@ class Headers:
         is_listed = found and self.fields[found.name].by_period and not self.unit_fault(found)
         return replace(found, rank=USUAL, period=period) if found and is_listed else None
 
-    def score(self, row: Collection[Any]) -> int:
+    def score(self, row: Collection[Cell]) -> int:
         """How many different things that we know a row names; the header row scores highest."""
         texts = [cell for cell in list(row)[:1000] if isinstance(cell, str) and re.search(r"[^\W\d]|^\d{4}-", cell)]
         meanings = [meaning for meaning in map(self.meaning, texts) if meaning.known]

@@ -12,6 +12,7 @@ from formulations.core.assembly import assemble
 from formulations.core.errors import InputError, suggest
 from formulations.core.model import Model
 from formulations.core.problem import Problem
+from formulations.core.records import Entries
 from formulations.inputs.context import Context
 from formulations.inputs.files.documents import checked, merged, move_demand
 from formulations.inputs.headers import Headers
@@ -54,7 +55,7 @@ class Reading:
     faults: list[str] = field(default_factory=list)
 
 
-def _model(document: Mapping[str, Any], faults: list[str]) -> Model:
+def _model(document: Entries, faults: list[str]) -> Model:
     if "model" not in document:
         models = ", ".join(model_names())
         raise NoModel([*faults, f"no model is named; give --model, or model in the problem file: {models}"])
@@ -64,7 +65,7 @@ def _model(document: Mapping[str, Any], faults: list[str]) -> Model:
         raise InputError([*faults, *error.faults]) from None
 
 
-def _converter(document: Mapping[str, Any], faults: list[str]) -> Converter:
+def _converter(document: Entries, faults: list[str]) -> Converter:
     time_unit = document.get("time_unit")
     if time_unit is not None and time_unit.strip().lower() not in TIMES:
         faults.append(f"unknown time_unit {time_unit!r}{suggest(time_unit, dict.fromkeys(TIMES.values()))}")
@@ -82,9 +83,7 @@ def _drop_other_models_parameters(source: Source, model: Model) -> None:
             source.notes.append(f"{model.name} has no use for {', '.join(dropped)}.")
 
 
-def _context(
-    document: Mapping[str, Any], headers: Headers, converter: Converter, faults: list[str], notes: list[str]
-) -> Context:
+def _context(document: Entries, headers: Headers, converter: Converter, faults: list[str], notes: list[str]) -> Context:
     """Note what is given by name, for all products or for single ones, since that bears on reading the table."""
     for_all: dict[str, set[str]] = {"parameters": set(), "set": set()}
     singled_out = set()
@@ -133,7 +132,7 @@ def _read_products(table: Table, forecast: Sheet | None, ignored: list[str], con
     rows.tell_skipped(table, context)
 
 
-def _read_changeovers(source: Source, document: Mapping[str, Any], context: Context) -> None:
+def _read_changeovers(source: Source, document: Entries, context: Context) -> None:
     model = context.headers.model
     if "changeovers" in model.parameters:
         if (given := source.beside("changeovers", document, context.headers)) is not None:
@@ -145,7 +144,7 @@ def _read_changeovers(source: Source, document: Mapping[str, Any], context: Cont
         context.notes.append(f"{model.name} has no use for changeovers.")
 
 
-def _assemble(table: Table, document: Mapping[str, Any], source: Source, context: Context) -> Problem:
+def _assemble(table: Table, document: Entries, source: Source, context: Context) -> Problem:
     """Lay the entries given by name over the table, and validate it all."""
     model, converter, faults = context.headers.model, context.converter, context.faults
     values = Values(context)
@@ -198,7 +197,7 @@ def _assemble(table: Table, document: Mapping[str, Any], source: Source, context
     )  # fmt: skip
 
 
-def read_problem(given: Any, overrides: Mapping[str, Any], read: Collection[str] = ()) -> Reading:
+def read_problem(given: Any, overrides: Entries, read: Collection[str] = ()) -> Reading:
     """`overrides` has the keys of a problem file. Its parameters go before the products' own values.
 
     `read` are the names that extensions read. Raises InputError only if no table can be found.
@@ -237,7 +236,7 @@ def read_problem(given: Any, overrides: Mapping[str, Any], read: Collection[str]
         return Reading(table, context, faults=error.faults)
 
 
-def load_problem(given: Any, overrides: Mapping[str, Any], read: Collection[str] = ()) -> Problem:
+def load_problem(given: Any, overrides: Entries, read: Collection[str] = ()) -> Problem:
     overrides = {name: value for name, value in overrides.items() if value is not None}
     if isinstance(given, Problem) and not overrides and given.taken.isdisjoint(read):
         return given

@@ -15,6 +15,7 @@ import numpy as np
 from formulations.core.data import Array
 from formulations.core.distributions import CALL, Distribution, parse_distribution
 from formulations.core.parameters import Parameter
+from formulations.core.records import Cell
 from formulations.inputs.prices import scaled_breaks
 from formulations.inputs.units import Converter, Unit, parse_unit
 from formulations.inputs.vocabulary import PRICE
@@ -60,11 +61,11 @@ class Unreadable:
         return ""
 
 
-def is_empty(cell: Any) -> bool:
+def is_empty(cell: Cell) -> bool:
     return cell is None or (isinstance(cell, str) and not cell)
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: Cell) -> bool:
     """Whether a cell begins as a number does. It may still be unreadable."""
     if isinstance(cell, str):
         return bool(STARTS_A_NUMBER.match(cell))
@@ -86,26 +87,26 @@ def dashes_as_zero(cells: Any) -> Any:
     return cells
 
 
-def unit_of(cell: Any) -> str:
+def unit_of(cell: Cell) -> str:
     """The unit that a cell carries, if any."""
     if isinstance(cell, str) and (number := NUMBER.fullmatch(cell[:100])) and not parse_unit(number["before"]).unknown:
         return "h" if CLOCK.fullmatch(cell) else f"{number['before']} {number['after']}".strip()
     return cell.unit if isinstance(cell, Formatted) else ""
 
 
-def as_text(cell: Any) -> str:
+def as_text(cell: Cell) -> str:
     """A cell as it shows: the number 7 is 7, not 7.0."""
     if cell is None or cell != cell:
         return ""
     return f"{cell:.15g}" if type(cell) in (float, np.float64) else str(cell).strip()
 
 
-def objects(cells: Sequence[Any]) -> Array:
+def objects(cells: Sequence[Cell]) -> Array:
     """One entry for each cell, even where the cells are tuples."""
     return np.fromiter(cells, dtype=object, count=len(cells))
 
 
-def shown(cell: Any) -> str:
+def shown(cell: Cell) -> str:
     text = repr(cell) if type(cell) is not int else f"{Decimal(cell):.6g}"
     return text if len(text) <= 42 else f"{text[:40]}…"
 
@@ -216,7 +217,7 @@ class CellReader:
             self.factors[own_unit] = self.converter.factor(unit, self.expected, self.place)
         return self.factors[own_unit]
 
-    def value(self, cell: Any) -> float | Distribution | str | tuple[float, ...]:
+    def value(self, cell: Cell) -> float | Distribution | str | tuple[float, ...]:
         """A ValueError goes on from the cell's text: `'tbc' is not a number`."""
         if self._is_text:
             if isinstance(cell, list | tuple | dict):
@@ -257,12 +258,12 @@ class CellReader:
             raise ValueError("may be one number or a list; write a list in brackets, or give --decimal")
         return text
 
-    def _number(self, cell: Any) -> float:
+    def _number(self, cell: Cell) -> float:
         if isinstance(value := self._one(cell), Distribution):
             raise ValueError("must be a number in this model")
         return value
 
-    def _one(self, cell: Any) -> float | Distribution:
+    def _one(self, cell: Cell) -> float | Distribution:
         if isinstance(cell, str) and cell[-1:] == ")" and CALL.fullmatch(cell):
             cell, in_percent = parse_distribution(cell), "%" in cell or "beta" in cell.lower()
             header = parse_unit(self.header_unit)
@@ -285,7 +286,7 @@ class CellReader:
         except ValueError as error:
             raise ValueError(f"is refused: {error}") from None
 
-    def _plain(self, cells: Sequence[Any] | Array) -> Array | None:
+    def _plain(self, cells: Sequence[Cell] | Array) -> Array | None:
         """The usual column of bare numbers, at the speed that a million rows need."""
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
             return cells.astype(float)
@@ -299,7 +300,7 @@ class CellReader:
             pass
         return None
 
-    def column(self, cells: Sequence[Any] | Array, locate: Callable[[int], str]) -> tuple[Array, Array, list[str]]:
+    def column(self, cells: Sequence[Cell] | Array, locate: Callable[[int], str]) -> tuple[Array, Array, list[str]]:
         """The values, NaN where empty or unreadable; which are unreadable; and the faults."""
         unreadable = np.zeros(len(cells), dtype=bool)
         if not self._is_text and (plain := self._plain(cells)) is not None:

@@ -6,9 +6,10 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from formulations.core.parameters import Parameter, unit_powers
+from formulations.core.records import Cell
 from formulations.inputs import vocabulary
 from formulations.inputs.numbers import PLAIN_SIGNS
 from formulations.inputs.periods import Period
@@ -44,7 +45,7 @@ def spaced(header: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header)).lower()
 
 
-def squashed(header: Any) -> str:
+def squashed(header: Cell) -> str:
     """The same for any case, spacing and punctuation."""
     return "".join(WORD.findall(spaced(str(header))))
 

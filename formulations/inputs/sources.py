@@ -11,6 +11,7 @@ from typing import Any
 
 from formulations.core.errors import InputError, near_miss
 from formulations.core.problem import Problem
+from formulations.core.records import Cell, Entries
 from formulations.inputs.context import listed
 from formulations.inputs.examples import example_files
 from formulations.inputs.files.delimited import read_delimited
@@ -59,7 +60,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
     periods: Sequence[str | int] = ()
     descriptions: Sequence[str] = ()
-    settled_constraints: Mapping[str, Any] = field(default_factory=dict)
+    settled_constraints: Entries = field(default_factory=dict)
     places: Mapping[tuple[str, str], str] = field(default_factory=dict)
 
     @staticmethod
@@ -100,7 +101,7 @@ class Source:
         self.paths.append(path.resolve())
         return Workbook(content, str(path)) if content.startswith((ZIP, OLE)) else (content, str(path))
 
-    def beside(self, key: str, document: Mapping[str, Any], headers: Headers) -> Any:
+    def beside(self, key: str, document: Entries, headers: Headers) -> Any:
         """The table that the entry `key` gives, or else the workbook's sheet for it, or None."""
         given = document.get(key)
         if given is None:
@@ -117,7 +118,7 @@ class Source:
             return opened.sheet(opened.named(key) or opened.choose(None, headers))
         return read_delimited(decode(*opened, document.get("encoding"), self.notes), opened[1], headers.score)
 
-    def forecast(self, document: Mapping[str, Any], table: Table, headers: Headers) -> Sheet | None:
+    def forecast(self, document: Entries, table: Table, headers: Headers) -> Sheet | None:
         """The forecast that the problem names, or the workbook's, if nothing else gives a demand."""
         keys = [*(column.header for column in table.columns), *document["parameters"], *document["set"]]
         if "demand" not in document and (
@@ -133,7 +134,7 @@ class Source:
             return Sheet("demand", [(at, list(map(plain_value, row))) for at, row in enumerate(rows)])
         return given
 
-    def table(self, document: Mapping[str, Any], headers: Headers) -> Table:
+    def table(self, document: Entries, headers: Headers) -> Table:
         products = self.products
         if isinstance(products, Workbook):
             return find_table(products.sheet(products.choose(document.get("sheet"), headers)), headers, self.notes)
@@ -162,7 +163,7 @@ class Source:
             )
 
 
-def _is_absent(cell: Any) -> bool:
+def _is_absent(cell: Cell) -> bool:
     first = cell[0] if isinstance(cell, list) else cell
     return first != first
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from formulations.core.records import Record
 from formulations.core.result import plain
 from formulations.inputs.context import Context
 from formulations.inputs.loading import Reading
@@ -36,7 +37,7 @@ def _column(table: Table, column: Column) -> dict[str, Any]:
     }
 
 
-def _first_product(context: Context) -> list[dict[str, Any]]:
+def _first_product(context: Context) -> list[Record]:
     """Each value as the model gets it, beside the table's cell if there is one."""
     rows = []
     for name, values in context.given.items():

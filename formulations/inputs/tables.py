@@ -13,6 +13,7 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError
+from formulations.core.records import Cell
 from formulations.inputs.headers import Headers
 from formulations.inputs.numbers import as_text, is_empty
 from formulations.inputs.phrases import Meaning
@@ -22,14 +23,14 @@ MOST_COLUMNS = 1_000
 # How far down the header may stand, in rows that are not empty.
 HEADER_ROWS = 30
 RULE = re.compile(r"[-=_+|:─━═┼├┤┌┐└┘┬┴ ]{3,}|```\w*")
-Row = tuple[int, Sequence[Any]]
+Row = tuple[int, Sequence[Cell]]
 
 
-def is_rule(cells: Sequence[Any]) -> bool:
+def is_rule(cells: Sequence[Cell]) -> bool:
     return bool(RULE.fullmatch("".join(map(as_text, cells))))
 
 
-def is_comment(cells: Sequence[Any]) -> bool:
+def is_comment(cells: Sequence[Cell]) -> bool:
     return as_text(cells[0]).startswith("#") and all(map(is_empty, cells[1:]))
 
 
@@ -158,7 +159,7 @@ def refuse_too_many(source: str, products: int, columns: int) -> None:
         raise InputError(f"{source}: has more columns than the limit of {MOST_COLUMNS:,}")
 
 
-def _tidy(cell: Any) -> Any:
+def _tidy(cell: Cell) -> Any:
     return cell.strip() if isinstance(cell, str) else cell
 
 

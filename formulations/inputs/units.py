@@ -8,10 +8,10 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
 
 from formulations.core.errors import suggest
 from formulations.core.parameters import unit_powers
+from formulations.core.records import Entries
 from formulations.inputs.vocabulary import ADJECTIVES, COUNTED, CURRENCIES, ITEMS, ORDERS, PERCENTS, SCALES, TIMES
 
 ROUND_THE_CLOCK = {"hours_per_shift": 8.0, "hours_per_day": 24.0, "days_per_week": 7.0, "days_per_year": 365.0}
@@ -124,7 +124,7 @@ def unit_words(text: str) -> list[str]:
     return [found[0] for found in CHANGES_A_NUMBER.finditer(text.lower())]
 
 
-def read_calendar(entries: Mapping[str, Any], faults: list[str]) -> dict[str, float]:
+def read_calendar(entries: Entries, faults: list[str]) -> dict[str, float]:
     calendar = {}
     for name, value in entries.items():
         if name in CALENDAR_DATES:

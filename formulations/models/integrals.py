@@ -11,12 +11,12 @@ of t, and sums of positive terms double that part until it is t, as in squaring 
 
 from collections.abc import Sequence
 from math import factorial
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
 from formulations.core.data import Array
+from formulations.programs.evaluation import Expression
 
 # The series is good to 1e-12 while rate times time stays below its reach.
 DEGREE, REACH = 8, 0.25
@@ -27,29 +27,29 @@ def doublings_for(exponent: Array) -> Array:
     return np.ceil(np.log2(np.maximum(exponent / REACH, 1.0)))
 
 
-def _is_zero(rate: Any) -> bool:
+def _is_zero(rate: Expression) -> bool:
     return isinstance(rate, int | float) and rate == 0
 
 
-def decay(rate: Any, time: Any) -> Any:
+def decay(rate: Expression, time: Expression) -> Expression:
     """exp(-rate * time)."""
     return 1.0 if _is_zero(rate) else pyo.exp(-rate * time)
 
 
-def _series(rates: Sequence[Any], time: Any) -> Any:
+def _series(rates: Sequence[Expression], time: Expression) -> Expression:
     """The convolution over time ** (rates - 1). Its coefficients are the sums of all products of the rates."""
     order, sums = len(rates) - 1, [1.0] + [0.0] * DEGREE
     for rate in (own for own in rates if not _is_zero(own)):
         for degree in range(1, DEGREE + 1):
             sums[degree] = sums[degree] - rate * sums[degree - 1]
-    value: Any = 0.0
+    value: Expression = 0.0
     for degree in range(DEGREE, -1, -1):
         coefficient = sums[degree] / factorial(degree + order)
         value = coefficient if _is_zero(value) else coefficient + time * value
     return value
 
 
-def convolved(rates: Sequence[Any], time: Any, doublings: float) -> Any:
+def convolved(rates: Sequence[Expression], time: Expression, doublings: float) -> Expression:
     """The convolution of exp(-rate * s) over all `rates`, at `time`."""
     order, steps = len(rates) - 1, 0 if all(map(_is_zero, rates)) else int(doublings)
     spans = [(first, last) for first in range(order) for last in range(first + 1, order + 1)] if steps else [(0, order)]

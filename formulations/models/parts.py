@@ -1,11 +1,10 @@
 """Named parts that several models' programs have in common."""
 
-from typing import Any
-
 import pyomo.core as pyo
 
 from formulations.core.data import Array, Data
 from formulations.core.model import SEARCH_RANGE, Hint
+from formulations.programs.evaluation import Expression
 
 # A positive decision may fall to this share of its start; reaching it means that there is no optimum.
 SMALLEST_SHARE = 1e-8
@@ -25,7 +24,7 @@ def surplus(m: pyo.Block) -> None:
     )
 
 
-def with_surplus(m: pyo.Block, j: str, amount: Any, per_unit: Any = 1) -> Any:
+def with_surplus(m: pyo.Block, j: str, amount: Expression, per_unit: Expression = 1) -> Expression:
     """An amount, and what the surplus adds to it."""
     return amount + per_unit * m.surplus[j] if j in m.surplus else amount
 

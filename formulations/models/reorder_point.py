@@ -11,6 +11,7 @@ from formulations.core.data import Columns, Data
 from formulations.core.model import Model, Option, Plan, Quantity
 from formulations.core.parameters import Parameter
 from formulations.core.stock import Cycle, Stock
+from formulations.programs.evaluation import Expression
 
 NAME = "reorder point"
 # The rate of demand, from a function that gives each parameter by its name.
@@ -21,7 +22,7 @@ def reorder_point(m: pyo.Block, demand: Demand) -> None:
     """When to order, so that the run starts just as the stock is at its lowest."""
 
     @m.Expression(m.products, doc="Demand over the lead time, plus safety stock, less backorders")
-    def reorder_point(m: pyo.Block, j: str) -> Any:
+    def reorder_point(m: pyo.Block, j: str) -> Expression:
         position = demand(lambda name: m.component(name)[j]) * m.lead_time[j]
         position += m.safety_stock[j] if hasattr(m, "safety_stock") else 0
         return position - (m.max_backorder[j] if hasattr(m, "max_backorder") else 0)

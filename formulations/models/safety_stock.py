@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data, Values
 from formulations.core.model import Assumption, Option, Quantity
 from formulations.core.parameters import Parameter, Range
 from formulations.core.quadrature import legendre_rule
@@ -21,7 +21,7 @@ PARAMETERS = (
 SAFETY_STOCK = Quantity("safety_stock", "Units kept all the time against random demand", "units")
 
 
-def asks_for_service(p: Any) -> Any:
+def asks_for_service(p: Values) -> Array:
     return np.isfinite(p.service_level) | np.isfinite(getattr(p, "fill_rate", np.nan))
 
 
@@ -74,7 +74,7 @@ def _beyond(deviations: Array, amount: Callable[[float], float]) -> Array:
     return np.asarray(total / math.sqrt(2 * math.pi))
 
 
-def service_faults(p: Data, plan: Columns, reserve: Array, exposure: Array) -> dict[str, Array]:
+def service_faults(p: Data, plan: Columns, reserve: Array, exposure: Amount) -> dict[str, Array]:
     """In units, how far the simulated `reserve` misses the service, when it must cover demand for a time."""
     spread = np.sqrt(p.demand_sd**2 * exposure)
     deviations = np.minimum(np.maximum(reserve, 0.0) / (spread + 1e-300), 30.0)

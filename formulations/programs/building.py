@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import is_potentially_variable
 
 from formulations.core.data import Array
@@ -17,8 +18,9 @@ from formulations.core.machines import on_machine
 from formulations.core.model import Hint
 from formulations.core.parameters import LOT_LIMITS, MACHINE
 from formulations.core.periods import Period, in_period
+from formulations.programs.evaluation import Expression
 from formulations.programs.flat import variables_in
-from formulations.programs.kinks import EITHER, LARGE, SMALL, Expression, Smoother
+from formulations.programs.kinks import EITHER, LARGE, SMALL, Smoother
 from formulations.programs.limits import translate_limit
 from formulations.programs.machines import fill_machines, rows_by_machine
 from formulations.programs.parameters import Parameters, entry, rename, rows_of
@@ -36,7 +38,7 @@ class Row:
 
     name: str
     product: str | None
-    constraint: Any
+    constraint: ConstraintData
     written: Expression = None
     built_in: bool = False
 
@@ -55,7 +57,7 @@ class Built:
         self.machines = {"": block}
         self.own: dict[str, pyo.Param] = {}
         self.rows: list[Row] = []
-        self.pinned: list[Any] = []
+        self.pinned: list[VarData] = []
         self.surplus: pyo.Var | None = None
         self.decided: list[str] = []
         self._limits, self._constants = pyo.Constraint(pyo.Any), pyo.Expression(pyo.Any)
@@ -84,7 +86,7 @@ class Built:
             else [component] * len(self.recipe.names)
         )
 
-    def per_machine(self, names: Iterable[str]) -> dict[str, Any]:
+    def per_machine(self, names: Iterable[str]) -> dict[str, pyo.Component]:
         """Components that each machine has once."""
         return {
             on_machine(name, machine): own.component(name) for machine, own in self.machines.items() for name in names

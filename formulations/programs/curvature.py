@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.core.base.var import VarData
 
 from formulations.programs.evaluation import (
     DIVISION,
@@ -19,6 +20,7 @@ from formulations.programs.evaluation import (
     SUM,
     VARIABLE,
     Evaluator,
+    Expression,
     kind_of,
     leaves_first,
 )
@@ -48,12 +50,12 @@ class Shape(NamedTuple):
 class Curvature:
     """Shapes of expressions, valid for every instance whose parameters `evaluate` holds."""
 
-    def __init__(self, evaluate: Evaluator, is_non_negative: Callable[[Any], bool]) -> None:
+    def __init__(self, evaluate: Evaluator, is_non_negative: Callable[[VarData], bool]) -> None:
         self._evaluate = evaluate
         self._is_non_negative = is_non_negative
-        self._known: dict[int, tuple[Shape, Any]] = {}
+        self._known: dict[int, tuple[Shape, Expression]] = {}
 
-    def __call__(self, node: Any) -> Shape:
+    def __call__(self, node: Expression) -> Shape:
         try:
             return self._of(node)
         except RecursionError:
@@ -61,7 +63,7 @@ class Curvature:
                 self._of(part)
             return self._of(node)
 
-    def _of(self, node: Any) -> Shape:
+    def _of(self, node: Expression) -> Shape:
         kind = kind_of(node)
         if kind is NUMBER:
             return Shape(True, True, node >= 0, node <= 0, True)
@@ -69,7 +71,7 @@ class Curvature:
             self._known[id(node)] = self._shape(node, kind), node  # kept, so that its address stays its own
         return self._known[id(node)][0]
 
-    def _shape(self, node: Any, kind: str) -> Shape:
+    def _shape(self, node: Expression, kind: str) -> Shape:
         if kind is NAMED:
             return self._of(node.args[0])
         if kind is VARIABLE and not node.fixed:
@@ -92,7 +94,7 @@ class Curvature:
             return self._power(node, *parts)
         return _function(node.getname(), parts[0]) if kind is FUNCTION else Shape()
 
-    def _quotient(self, node: Any, top: Shape, bottom: Shape) -> Shape:
+    def _quotient(self, node: Expression, top: Shape, bottom: Shape) -> Shape:
         if bottom.constant:
             return top.times(bottom)
         if not (bottom.concave and bottom.non_negative):
@@ -103,12 +105,12 @@ class Curvature:
         squared = kind_of(above) is POWER and self._exponent(above) == 2 and self._of(above.args[0]).affine
         return Shape(convex=squared, non_negative=top.non_negative)
 
-    def _exponent(self, node: Any) -> float:
+    def _exponent(self, node: Expression) -> float:
         exponent = node.args[1]
         values: Any = np.unique(self._evaluate(exponent)) if self._of(exponent).constant else []
         return float(values[0]) if len(values) == 1 else np.nan
 
-    def _power(self, node: Any, base: Shape, _: Shape) -> Shape:
+    def _power(self, node: Expression, base: Shape, _: Shape) -> Shape:
         exponent = self._exponent(node)
         even = exponent > 0 and exponent % 2 == 0
         rising = base.non_negative and base.convex and exponent >= 1

@@ -5,10 +5,15 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from pyomo.core.expr import numeric_expr, relational_expr
+from pyomo.core.expr import NumericValue, numeric_expr, relational_expr
+
+# A Pyomo expression, variable or Param. A plain number serves too.
+Expression: TypeAlias = NumericValue
+# What a Constraint's rule returns: a comparison, or Constraint.Skip.
+Condition: TypeAlias = relational_expr.RelationalExpression
 
 NUMBER, VARIABLE, PARAMETER, NAMED = "number", "variable", "parameter", "named"
 SUM, PRODUCT, DIVISION, POWER, NEGATION = "sum", "product", "division", "power", "negation"
@@ -73,7 +78,7 @@ def numpy_library() -> Library:
 class _Kinds(dict[type, str]):
     """The kind of each class of node, worked out when it is first met."""
 
-    def of(self, node: Any) -> str:
+    def of(self, node: Expression) -> str:
         if isinstance(node, int | float | np.number | np.bool_):
             kind = NUMBER
         elif node.is_variable_type():
@@ -91,11 +96,11 @@ class _Kinds(dict[type, str]):
 KINDS = _Kinds()
 
 
-def kind_of(node: Any) -> str:
+def kind_of(node: Expression) -> str:
     return KINDS.get(type(node)) or KINDS.of(node)
 
 
-def operation_of(node: Any, kind: str) -> str:
+def operation_of(node: Expression, kind: str) -> str:
     """The node's name in a library."""
     if kind == FUNCTION:
         return node.getname()
@@ -108,7 +113,9 @@ def operation_of(node: Any, kind: str) -> str:
     return kind
 
 
-def leaves_first(roots: Iterable[Any], below: Callable[[Any], Iterable[Any]] | None = None) -> Iterator[Any]:
+def leaves_first(
+    roots: Iterable[Expression], below: Callable[[Expression], Iterable[Expression]] | None = None
+) -> Iterator[Expression]:
     """Each node once, after all those below it, however deep the expression is."""
     seen: set[int] = set()
     waiting = [(root, False) for root in roots]
@@ -130,9 +137,9 @@ class Evaluator:
         self._known = leaves
         self._operations = operations or numpy_library()
         # Nodes are known by their address, which a later one could take over if they were freed.
-        self._kept_alive: list[Any] = []
+        self._kept_alive: list[Expression] = []
 
-    def __call__(self, node: Any) -> Any:
+    def __call__(self, node: Expression) -> Any:
         try:
             return self._value(node)
         except RecursionError:  # recursion is quicker, so only a long chain is worked off from its leaves
@@ -140,7 +147,7 @@ class Evaluator:
                 self._value(part)
             return self._value(node)
 
-    def _value(self, node: Any) -> Any:
+    def _value(self, node: Expression) -> Any:
         kind = KINDS.get(type(node)) or KINDS.of(node)
         if kind is NUMBER:
             return node
@@ -157,5 +164,5 @@ class Evaluator:
             self._kept_alive.append(node)
         return value
 
-    def define(self, leaf: Any, value: Any) -> None:
+    def define(self, leaf: Expression, value: Any) -> None:
         self._known[id(leaf)] = value

@@ -5,13 +5,14 @@ from __future__ import annotations
 import inspect
 import logging
 from dataclasses import dataclass
-from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.base.constraint import ConstraintData
 
 from formulations.core.errors import InputError, describe_failure
 from formulations.programs.building import Built, Row
 from formulations.programs.domains import is_whole
+from formulations.programs.evaluation import Expression
 from formulations.programs.flat import Program
 from formulations.programs.kinks import LARGE, SMALL
 from formulations.programs.parameters import rename
@@ -24,7 +25,7 @@ class Changes:
     """What extensions did. If they `rewrote` part of the model, neither its bound nor its convexity stands."""
 
     rewrote: bool = False
-    variables: tuple[Any, ...] = ()
+    variables: tuple[pyo.Var, ...] = ()
 
 
 class Generated(Row):
@@ -70,12 +71,12 @@ def _call_all(built: Built) -> None:
             rename(block, theirs, name)
 
 
-def _definition(row: Any) -> Any:
+def _definition(row: pyo.Component) -> Expression:
     """An Expression's `expr` wraps a plain number anew each time that it is asked."""
     return row.expr if row.ctype is pyo.Constraint else row.args[0]
 
 
-def _fingerprint(block: pyo.Block) -> list[tuple[Any, Any]]:
+def _fingerprint(block: pyo.Block) -> list[tuple[pyo.Component, Expression]]:
     """Each component with what defines it. Holding the objects keeps their identities valid."""
     rows = block.component_data_objects((pyo.Constraint, pyo.Expression, pyo.Objective))
     return [(row, _definition(row)) for row in rows]
@@ -90,14 +91,14 @@ def _smooth(built: Built, row: Row) -> None:
             row.constraint.set_value((low, smooth, high))
 
 
-def _piecewise_of(component: Any) -> pyo.Piecewise | None:
+def _piecewise_of(component: pyo.Component) -> pyo.Piecewise | None:
     block = component.parent_block()
     while block is not None and not isinstance(block.parent_component(), pyo.Piecewise):
         block = block.parent_block()
     return None if block is None else block.parent_component()
 
 
-def _row(built: Built, constraint: Any, source: str | None) -> Row:
+def _row(built: Built, constraint: ConstraintData, source: str | None) -> Row:
     block, index = built.block, constraint.index()
     if (piecewise := _piecewise_of(constraint)) is not None:
         source = piecewise.getname(True, relative_to=block)
@@ -130,7 +131,7 @@ def _extend(built: Built) -> Changes:
     components = list(block.component_objects())
     _call_all(built)
 
-    def intact(component: Any) -> bool:
+    def intact(component: pyo.Component) -> bool:
         return component.parent_block() is not None and getattr(component, "active", True)
 
     if missing := [c for c in components if c.ctype in (pyo.Var, pyo.Expression) and not intact(c)]:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.param import ParamData
+from pyomo.core.base.var import VarData
 
-from formulations.core.data import Array
+from formulations.core.data import Amount, Array
 from formulations.programs.domains import has_gaps
 from formulations.programs.evaluation import (
     NAMED,
@@ -18,6 +20,7 @@ from formulations.programs.evaluation import (
     UNSUPPORTED,
     VARIABLE,
     Evaluator,
+    Expression,
     kind_of,
     leaves_first,
 )
@@ -65,16 +68,16 @@ class Numbers:
         return replace(self, row_lower=lower, row_upper=upper)
 
 
-def variables_in(expressions: Iterable[Any]) -> list[Any]:
+def variables_in(expressions: Iterable[Expression]) -> list[VarData]:
     """The free variables of some expressions, in the order met."""
     return list(_free_variables(expressions))
 
 
-def has_variables(expression: Any) -> bool:
+def has_variables(expression: Expression) -> bool:
     return next(_free_variables([expression]), None) is not None
 
 
-def _free_variables(expressions: Iterable[Any]) -> Iterator[Any]:
+def _free_variables(expressions: Iterable[Expression]) -> Iterator[VarData]:
     seen: set[int] = set()
     waiting = list(expressions)[::-1]
     while waiting:
@@ -93,7 +96,7 @@ def _free_variables(expressions: Iterable[Any]) -> Iterator[Any]:
             yield node
 
 
-def _refuse_other_components(model: Any) -> None:
+def _refuse_other_components(model: pyo.Block) -> None:
     for kind in model.collect_ctypes(active=True):
         if kind.__name__ not in SOLVED | PASSIVE:
             for component in model.component_objects(kind, active=True):
@@ -105,7 +108,7 @@ def _refuse_other_components(model: Any) -> None:
             raise ValueError(f"the Suffix {suffix.name} is not read; write an SOSConstraint")
 
 
-def _variables_of(components: list[Any], expressions: list[Any]) -> list[Any]:
+def _variables_of(components: list[pyo.Component], expressions: list[Expression]) -> list[VarData]:
     try:
         return variables_in(expressions)
     except NotImplementedError:
@@ -124,18 +127,18 @@ class Program:
     products of a template, the rows that are `averaged` over them are plant-wide.
     """
 
-    objective: Any
+    objective: Expression
     direction: int
-    variables: list[Any]
-    constraints: list[Any]
-    bodies: list[Any]
-    row_bounds: list[tuple[Any, Any]]
-    parameters: list[Any] = field(default_factory=list)
+    variables: list[VarData]
+    constraints: list[ConstraintData]
+    bodies: list[Expression]
+    row_bounds: list[tuple[Expression, Expression]]
+    parameters: list[ParamData] = field(default_factory=list)
     relaxed: bool = False
     averaged: Array = field(default_factory=lambda: np.empty(0, dtype=bool))
 
     @staticmethod
-    def of(model: Any, variables: list[Any] | None = None) -> Program:
+    def of(model: pyo.Block, variables: list[VarData] | None = None) -> Program:
         """The active part of a model. A ValueError says why it is no NLP or MINLP."""
         _refuse_other_components(model)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
@@ -158,7 +161,7 @@ class Program:
 
     def evaluator(self, parameters: Array, point: Array | None = None) -> Evaluator:
         """Both arrays have their entries on the last axis; values come back shaped like the other axes."""
-        leaves: dict[int, Any] = {}
+        leaves: dict[int, Amount] = {}
         for components, values in ((self.parameters, parameters), (self.variables, point)):
             if values is not None:
                 single = values.size == values.shape[-1]
@@ -170,7 +173,7 @@ class Program:
         """Unscaled instances, started from the variables' values."""
         count, evaluate = len(parameters), self.evaluator(parameters)
 
-        def bounds(sides: Iterable[Any], absent: float) -> Array:
+        def bounds(sides: Iterable[Expression], absent: float) -> Array:
             return table(evaluate, [absent if side is None else side for side in sides], (count,))
 
         # `bounds` gives plain numbers, and is much quicker than the expressions that a varying Param needs.
@@ -218,7 +221,7 @@ class Program:
         return np.nan_to_num(np.hstack([np.maximum(rows, 0.0), np.maximum(bounds, fractions)]), nan=np.inf)
 
 
-def table(evaluate: Evaluator, expressions: Sequence[Any], shape: tuple[int, ...]) -> Array:
+def table(evaluate: Evaluator, expressions: Sequence[Expression], shape: tuple[int, ...]) -> Array:
     """The values of expressions along a new last axis."""
     with np.errstate(all="ignore"):
         values = [evaluate(expression) for expression in expressions]

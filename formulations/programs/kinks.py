@@ -7,10 +7,12 @@ can give way to a variable that is at least each of its branches, and nothing ch
 from __future__ import annotations
 
 from collections.abc import Generator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_potentially_variable
 
@@ -24,13 +26,13 @@ from formulations.programs.evaluation import (
     PRODUCT,
     SUM,
     VARIABLE,
+    Expression,
     kind_of,
 )
 from formulations.programs.flat import has_variables, variables_in
 from formulations.programs.parameters import rename
 from formulations.programs.starts import Starts
 
-Expression = Any
 Step = Generator[tuple[Expression, int], Expression, Expression]
 # Which way something pushes a part of its expression: it wants it small, large, or we cannot tell.
 SMALL, LARGE, EITHER = 1, -1, 0
@@ -83,9 +85,9 @@ def _each(parts: Sequence[Expression], pushes: list[int]) -> Step:
 class StandIn(NamedTuple):
     """A variable that takes the place of an expression, and the rows that tie it to that."""
 
-    variable: Any
+    variable: VarData
     expression: Expression
-    rows: list[Any]
+    rows: list[ConstraintData]
 
 
 class Smoother:
@@ -95,7 +97,7 @@ class Smoother:
         self._variables, self._rows = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
         self._known: dict[tuple[int, int], tuple[Expression, Expression]] = {}
 
-    def _stand_in(self, expression: Expression, parts: list[Expression], is_equal: bool = False) -> Any:
+    def _stand_in(self, expression: Expression, parts: list[Expression], is_equal: bool = False) -> VarData:
         if not self.stand_ins:
             rename(self.block, self._variables, "stand_in")
             rename(self.block, self._rows, "stand_in_holds")
@@ -109,7 +111,7 @@ class Smoother:
         self.stand_ins.append(StandIn(variable, expression, [self._rows[number, k] for k in range(len(parts))]))
         return variable
 
-    def kept_positive(self, value: Expression) -> Any:
+    def kept_positive(self, value: Expression) -> VarData:
         """A variable equal to the value, for a root or a logarithm whose argument may start below zero."""
         return self._stand_in(value, [value], is_equal=True)
 

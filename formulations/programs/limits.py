@@ -7,14 +7,14 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import pyomo.core as pyo
 
 from formulations.core.errors import InputError
 from formulations.core.expressions import Limit, aggregates
 from formulations.core.periods import Period
-from formulations.programs.kinks import Expression, Smoother, largest
+from formulations.programs.evaluation import Expression
+from formulations.programs.kinks import Smoother, largest
 
 Lookup = Callable[[str, str, Period | None], Expression]
 _OPERATORS: dict[type, Callable[..., Expression]] = {
@@ -44,14 +44,14 @@ class _Translator:
         self.period: Period | None = None
         self._totals: dict[tuple[ast.AST, Period | None], Expression] = {}
 
-    def _total(self, node: Any, product: str) -> Expression:
+    def _total(self, node: Expression, product: str) -> Expression:
         outer, values = self.period, []
         for self.period in self.periods:  # noqa: B020
             values.append(self(node, product))
         self.period = outer
         return sum(values)
 
-    def __call__(self, node: Any, product: str) -> Expression:
+    def __call__(self, node: Expression, product: str) -> Expression:
         match node:
             case ast.Name(id=name):
                 return self.lookup(name, product, self.period)

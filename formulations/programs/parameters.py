@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.param import ParamData
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError
 from formulations.core.parameters import Parameter
 from formulations.core.periods import Period
-from formulations.programs.evaluation import Evaluator
+from formulations.programs.evaluation import Evaluator, Expression
 from formulations.programs.recipes import Recipe
 
 
-def entry(component: pyo.Component, product: str, period: Period | None = None) -> Any:
+def entry(component: pyo.Component, product: str, period: Period | None = None) -> Expression:
     """A product's entry, or the one value of a plant-wide component. Only one by period is given a `period`."""
     if period is not None:
         return component[product, period] if component.dim() == 2 else component[period]
@@ -49,10 +50,10 @@ def rows_of(block: pyo.Block, components: Mapping[str, pyo.Component]) -> dict[s
     return rows
 
 
-def _guard(name: str, parameter: Parameter | None, built_with: Mapping[Any, float]) -> Callable[..., bool]:
+def _guard(name: str, parameter: Parameter | None, built_with: Mapping[Hashable, float]) -> Callable[..., bool]:
     """A program has no parts for what was absent or unlimited when it was built, so that must stay so."""
 
-    def validate(_: pyo.Block, value: float, *index: Any) -> bool:
+    def validate(_: pyo.Block, value: float, *index: Hashable) -> bool:
         before = built_with.get(index if len(index) > 1 else next(iter(index), None), value)
         if math.isfinite(value) != math.isfinite(before):
             raise InputError(f"{name} was {before:g} when this model was built; build it again with {value:g}")
@@ -69,7 +70,7 @@ class Parameters:
     def __init__(self, block: pyo.Block, recipe: Recipe) -> None:
         self.block, self.recipe = block, recipe
         self.components: dict[str, pyo.Component] = {}
-        self.varying: list[Any] = []
+        self.varying: list[ParamData] = []
         self._values: list[Array] = []
         # Values of expressions in all instances at once, at the variables' starts.
         self.evaluate = Evaluator({})

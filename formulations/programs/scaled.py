@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -14,6 +13,7 @@ from formulations.core.errors import InputError
 from formulations.core.model import SEARCH_RANGE
 from formulations.programs.building import Built, fill
 from formulations.programs.curvature import Curvature
+from formulations.programs.evaluation import Expression
 from formulations.programs.extending import Changes, extend
 from formulations.programs.flat import Numbers, Program, table
 from formulations.programs.parameters import rename
@@ -55,7 +55,7 @@ class Scaled:
     least_size: Array
     run_off: Array
     bounds_names: list[str]
-    cost_terms: list[list[Any]]
+    cost_terms: list[list[Expression]]
 
     @staticmethod
     def of(recipe: Recipe, relaxed: bool = False) -> Scaled:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.var import VarData
 
 from formulations.core.data import Array
 from formulations.core.model import Hint
@@ -17,7 +18,7 @@ from formulations.programs.parameters import Parameters
 class Placed(NamedTuple):
     """A Hint in numbers. Each array has a row per instance and a column per variable, and NaN says nothing."""
 
-    variables: list[Any]
+    variables: list[VarData]
     start: Array
     size: Array
     low: Array

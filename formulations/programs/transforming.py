@@ -5,13 +5,13 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import pyomo.core as pyo
 from pyomo.common.errors import InfeasibleConstraintException, PyomoException
 from pyomo.common.modeling import unique_component_name
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
 
@@ -42,7 +42,7 @@ class Transformed:
     sources: dict[int, str] = field(default_factory=dict)
 
 
-def _active(block: BlockData, kinds: Any) -> list[Any]:
+def _active(block: BlockData, kinds: type) -> list[pyo.Component]:
     return list(block.component_data_objects(kinds, active=True, descend_into=EVERYWHERE))
 
 
@@ -71,7 +71,7 @@ def transform(block: BlockData, may_multiply: bool = False, values_vary: bool = 
         return done
     written = {id(row) for row in _active(block, pyo.Constraint)}
 
-    def note(components: list[Any], within: BlockData = block, is_choice: bool = True) -> None:
+    def note(components: list[pyo.Component], within: BlockData = block, is_choice: bool = True) -> None:
         names = list(dict.fromkeys(own.parent_component().getname(True, relative_to=block) for own in components))
         done.choices += names if is_choice else []
         for row in _active(within, pyo.Constraint):
@@ -107,7 +107,7 @@ def _new_block(parent: BlockData, name: str) -> pyo.Block:
     return block
 
 
-def _apply(transformation: str, block: BlockData, name: str, **settings: Any) -> None:
+def _apply(transformation: str, block: BlockData, name: str, **settings: bool) -> None:
     from pyomo.environ import TransformationFactory  # which registers them all
 
     try:
@@ -116,12 +116,12 @@ def _apply(transformation: str, block: BlockData, name: str, **settings: Any) ->
         raise ValueError(f"Pyomo's {transformation} cannot take {name}: {error}") from None
 
 
-def _rows_of_disjuncts(block: BlockData) -> list[Any]:
+def _rows_of_disjuncts(block: BlockData) -> list[ConstraintData]:
     rows = (own.component_data_objects(pyo.Constraint, active=True) for own in _active(block, Disjunct))
     return [row for own in rows for row in own]
 
 
-def _has_big_m(row: Any) -> bool:
+def _has_big_m(row: ConstraintData) -> bool:
     block = row.parent_block()
     while block is not None:
         given = block.component("BigM")

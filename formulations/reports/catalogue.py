@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import json
 import textwrap
-from typing import Any
 
 from formulations.core.model import Model
 from formulations.core.parameters import Parameter
+from formulations.core.records import Cell, Record
 from formulations.models import find_model, model_names
 from formulations.reports.document import Document, Grid
 
@@ -103,7 +103,7 @@ def model_document(model: Model) -> Document:
     return Document(f"{model.name}: {model.title}", facts, [parameters, *others])
 
 
-def model_dict(model: Model) -> dict[str, Any]:
+def model_dict(model: Model) -> Record:
     tables = {
         grid.title.lower().replace("built-in ", ""): [
             dict(zip(grid.columns, row, strict=True)) for row in zip(*grid.columns.values(), strict=True)
@@ -120,7 +120,7 @@ def model_dict(model: Model) -> dict[str, Any]:
     }
 
 
-def _example_products(model: Model) -> list[dict[str, Any]]:
+def _example_products(model: Model) -> list[Record]:
     """One product, or two where they share a machine."""
     own = {
         name: parameter.example
@@ -183,14 +183,14 @@ def starter_text(model: Model) -> str:
     return "\n".join(lines) + "\n"
 
 
-def starter_dict(model: Model) -> dict[str, Any]:
+def starter_dict(model: Model) -> Record:
     plant_wide = {
         name: own.example for name, own in model.parameters.items() if own.plant_wide and own.example is not None
     }
     return {"model": model.name, "parameters": plant_wide, "products": _example_products(model)}
 
 
-def _with_period_columns(product: dict[str, Any]) -> dict[str, Any]:
+def _with_period_columns(product: Record) -> Record:
     """In a sheet, a list by period stands in columns that are headed by periods."""
     lists = {name: value for name, value in product.items() if isinstance(value, tuple)}
     columns = {f"Period {number}": cell for cells in lists.values() for number, cell in enumerate(cells, start=1)}
@@ -200,7 +200,7 @@ def _with_period_columns(product: dict[str, Any]) -> dict[str, Any]:
 def starter_grids(model: Model) -> list[Grid]:
     """A workbook to fill in: the products, the settings, and a guide to the columns."""
     starter = starter_dict(model)
-    settings: list[tuple[str, Any, str]] = [
+    settings: list[tuple[str, Cell, str]] = [
         ("model", model.name, "Leave as it is"),
         ("time_unit", None, "Such as year or day. Then a cell may carry its own unit, such as 2 h"),
     ]

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from formulations.core.records import Cell, Record
+
 # Control characters, and those that would turn the rest of a line around.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -32,11 +34,11 @@ def shortened(text: str, width: int) -> str:
     return text if len(text) <= width else f"{text[: width - 1 - width // 3]}…{text[-(width // 3) :]}"
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: Cell) -> bool:
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
-def decimals(values: Iterable[Any], digits: int = 4) -> int | None:
+def decimals(values: Iterable[Cell], digits: int = 4) -> int | None:
     """The decimals that give a column's smallest value its digits; None if it needs exponents."""
     sizes = [abs(value) for value in values if isinstance(value, float) and value and math.isfinite(value)]
     if not sizes:
@@ -45,17 +47,17 @@ def decimals(values: Iterable[Any], digits: int = 4) -> int | None:
     return needed if needed <= digits + 4 and max(sizes) * 10**needed < 1e15 else None
 
 
-def number(value: Any, digits: int = 4) -> str:
+def number(value: Cell, digits: int = 4) -> str:
     return formatted([value], digits=digits)[0]
 
 
-def formatted(cells: Sequence[Any], style: str = "", digits: int = 4) -> list[str]:
+def formatted(cells: Sequence[Cell], style: str = "", digits: int = 4) -> list[str]:
     """A column as text. `style` is a format specification; without one, the decimals follow the values."""
     if not style:
         places = decimals(cells, digits)
         style = f".{digits}g" if places is None else f".{places}f"
 
-    def text(cell: Any) -> str:
+    def text(cell: Cell) -> str:
         if cell is None or cell != cell:
             return ""
         if isinstance(cell, bool):
@@ -86,7 +88,7 @@ class Grid:
     """
 
     title: str
-    columns: Mapping[str, Sequence[Any]]
+    columns: Mapping[str, Sequence[Cell]]
     styles: Mapping[str, str] = field(default_factory=dict)
     note: str = ""
     prose: bool = False
@@ -99,7 +101,7 @@ class Grid:
     sheet: Grid | None = None
 
     @staticmethod
-    def of_rows(title: str, rows: Sequence[Mapping[str, Any]], keys: Iterable[str] = (), **more: Any) -> Grid:
+    def of_rows(title: str, rows: Sequence[Record], keys: Iterable[str] = (), **more: Any) -> Grid:
         keys = list(keys) or list(dict.fromkeys(key for row in rows for key in row))
         return Grid(title, {key: [row.get(key) for row in rows] for key in keys}, **more)
 

@@ -8,8 +8,8 @@ import io
 import json
 import re
 from pathlib import Path
-from typing import Any
 
+from formulations.core.records import Cell
 from formulations.core.report import Report
 from formulations.core.saving import check_target, write_atomically
 from formulations.reports.document import Grid, printable
@@ -25,7 +25,7 @@ def as_json(report: Report) -> str:
     return json.dumps(content, indent=2 if is_short else None, allow_nan=False) + "\n"
 
 
-def _csv_cell(cell: Any) -> Any:
+def _csv_cell(cell: Cell) -> Cell:
     if isinstance(cell, str):
         # A spreadsheet would run it as a formula. A signed percentage is only a number.
         is_formula = cell.lstrip()[:1] in ("=", "+", "-", "@") and not re.fullmatch(r"[-+][0-9.]+%", cell)

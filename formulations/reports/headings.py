@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from formulations.core.problem import Problem
+from formulations.core.records import Cell
 from formulations.reports.document import Grid, Heading
 
 # Any other key is shown with spaces for its underscores.
@@ -87,10 +87,10 @@ def heading(problem: Problem, key: str) -> Heading:
     return Heading(objective_name(problem) if key == "objective" else text, unit_text(problem, unit))
 
 
-def _described(problem: Problem, columns: Mapping[str, Sequence[Any]], key: str) -> Mapping[str, Sequence[Any]]:
+def _described(problem: Problem, columns: Mapping[str, Sequence[Cell]], key: str) -> Mapping[str, Sequence[Cell]]:
     if not problem.descriptions or key not in columns:
         return columns
-    by_name, described = dict(zip(problem.names, problem.descriptions, strict=True)), dict[str, Sequence[Any]]()
+    by_name, described = dict(zip(problem.names, problem.descriptions, strict=True)), dict[str, Sequence[Cell]]()
     for name, cells in columns.items():
         described |= {name: cells, **({"description": [by_name.get(own) for own in cells]} if name == key else {})}
     return described

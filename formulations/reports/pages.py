@@ -5,8 +5,9 @@ from __future__ import annotations
 import base64
 from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from formulations.core.records import Record
 from formulations.core.report import Report
 from formulations.reports.document import Grid, display_width, printable
 from formulations.reports.views import view
@@ -54,7 +55,7 @@ def _needs(grid: Grid, texts: Mapping[str, list[str]]) -> int:
     return max((pixels for most, pixels in BREAKPOINTS.items() if characters > most), default=0)
 
 
-def _table(grid: Grid, most: int, is_first: bool) -> dict[str, Any]:
+def _table(grid: Grid, most: int, is_first: bool) -> Record:
     """A wide table comes in blocks that repeat its labels, so that it prints. A long one follows the pictures."""
     texts = {name: cells for name, cells in grid.texts(most).items() if any(cells)}
     labels, others = list(texts)[: grid.labels], list(texts)[grid.labels :]
@@ -79,7 +80,7 @@ def _table(grid: Grid, most: int, is_first: bool) -> dict[str, Any]:
     }
 
 
-def _content(report: Report, is_page: bool) -> dict[str, Any]:
+def _content(report: Report, is_page: bool) -> Record:
     document = view(report).document(report)
     grids = [grid for grid in document.grids if len(grid) and (is_page or not grid.appendix)]
     return {

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from formulations.core.records import Cell
 from formulations.core.report import Report
 from formulations.reports.document import Grid, decimals, printable
 from formulations.reports.views import view
@@ -16,7 +17,7 @@ from formulations.reports.views import view
 ROWS_PER_SHEET, LONGEST_TEXT, WIDEST = 1_048_575, 32_767, 90
 
 
-def _cell(new_cell: Callable[[Any], Any], value: Any, number_format: str = "", alignment: Any = None) -> Any:
+def _cell(new_cell: Callable[[Any], Any], value: Cell, number_format: str = "", alignment: Any = None) -> Any:
     if value is None or value != value:
         return None
     if isinstance(value, float) and math.isinf(value):

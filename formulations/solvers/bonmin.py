@@ -10,13 +10,24 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Mapping
-from typing import Any, TextIO
+from typing import TextIO
 
 import casadi
 import numpy as np
 
+from formulations.core.data import Array
 from formulations.solvers.isolation import replace_after_this_call
-from formulations.solvers.outcome import CLOSED_GAP, CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Limit, Outcome
+from formulations.solvers.outcome import (
+    CLOSED_GAP,
+    CONVERGED,
+    FAILED,
+    INFEASIBLE,
+    UNBOUNDED,
+    Ending,
+    Limit,
+    Outcome,
+    SolverOptions,
+)
 from formulations.solvers.stopping import Watch
 
 # All of Bonmin's SolverReturn.
@@ -35,7 +46,7 @@ DEFAULT_CUTOFF_DECREMENT = 1e-5
 _was_interrupted = False
 
 
-def with_log(options: Mapping[str, Any]) -> dict[str, Any]:
+def with_log(options: SolverOptions) -> SolverOptions:
     return {**options, **{name: options.get(name) or 1 for name in ("bb_log_level", "nlp_log_level")}}
 
 
@@ -78,7 +89,7 @@ def _watched(seconds: float) -> Iterator[Watch]:
         signal.signal(signal.SIGINT, before)
 
 
-def run(solver: casadi.Function, arguments: Mapping[str, Any], seconds: float, options: Mapping[str, Any]) -> Outcome:
+def run(solver: casadi.Function, arguments: Mapping[str, Array], seconds: float, options: SolverOptions) -> Outcome:
     """The outcome in the solver's own, scaled variables. Its duals are never usable."""
     if _was_interrupted:
         return Outcome("limit", "Bonmin was stopped before", limit="time")
@@ -95,7 +106,7 @@ def run(solver: casadi.Function, arguments: Mapping[str, Any], seconds: float, o
     return outcome
 
 
-def _read(outcome: Outcome, log: str, options: Mapping[str, Any]) -> Outcome:
+def _read(outcome: Outcome, log: str, options: SolverOptions) -> Outcome:
     if counted := re.findall(r"took (\d+) iterations and (\d+) nodes", log):
         outcome.iterations, outcome.nodes = map(int, counted[-1])
     if outcome.limit == "time":

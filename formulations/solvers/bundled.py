@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable
 
 import casadi
 import numpy as np
 
+from formulations.core.data import Array
 from formulations.programs.flat import Numbers, Program
 from formulations.solvers import bonmin
 from formulations.solvers.derivatives import Compiled, stack_functions
 from formulations.solvers.options import for_ipopt
-from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome
+from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome, SolverOptions
 
 # All of Ipopt's ApplicationReturnStatus.
 IPOPT_ENDINGS: dict[str, Ending] = {
@@ -44,9 +44,9 @@ class Bundled:
         self.plugin = plugin
         self.compiled = compiled or Compiled(program)
         self.integers = program.integers() & (plugin == "bonmin")
-        self._solvers: dict[Any, Any] = {}
+        self._solvers: dict[Hashable, tuple[float, casadi.Function]] = {}
 
-    def _solver(self, height: int, spare: int, seconds: float, options: Mapping[str, Any]) -> Any:
+    def _solver(self, height: int, spare: int, seconds: float, options: SolverOptions) -> casadi.Function:
         key = height, spare, tuple(options.items())
         # A solver is made with its time limit, so one with somewhat too much time is made anew.
         if key not in self._solvers or self._solvers[key][0] > 1.05 * seconds:
@@ -64,7 +64,7 @@ class Bundled:
             self._solvers[key] = seconds, casadi.nlpsol("solver", self.plugin, nlp, settings)
         return self._solvers[key][1]
 
-    def solve(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> list[Outcome]:
+    def solve(self, numbers: Numbers, seconds: float, options: SolverOptions) -> list[Outcome]:
         if (numbers.lower > numbers.upper).any() or (numbers.row_lower > numbers.row_upper).any():
             return [Outcome("infeasible", "a lower bound exceeds its upper bound") for _ in range(len(numbers))]
         # A row without a free variable would make the Jacobian singular; the caller checks such rows.
@@ -74,7 +74,7 @@ class Bundled:
         spare = max(0, int(equations - free) + 1)
         options = for_ipopt(options)
 
-        def scaled(values: Any, padding: float) -> Any:
+        def scaled(values: Array, padding: float) -> Array:
             return np.append(values / numbers.size, [padding] * spare)
 
         arguments = {
@@ -96,7 +96,7 @@ class Bundled:
         status = statistics["return_status"]
         termination, limit = IPOPT_ENDINGS.get(status, FAILED)
 
-        def by_instance(name: str, like: Any) -> Any:
+        def by_instance(name: str, like: Array) -> Array:
             return np.array(answer[name].nonzeros()[: like.size]).reshape(like.shape)
 
         points = by_instance("x", numbers.size) * numbers.size

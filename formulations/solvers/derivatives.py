@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import casadi
 import numpy as np
@@ -128,13 +127,13 @@ class Compiled:
         return moving
 
 
-def _sparsity(height: int, width: int, rows: Array, columns: Array) -> Any:
+def _sparsity(height: int, width: int, rows: Array, columns: Array) -> casadi.Sparsity:
     """From entries sorted by column, then row."""
     starts = np.concatenate([[0], np.cumsum(np.bincount(columns, minlength=width))])
     return casadi.Sparsity(height, width, starts.tolist(), rows.tolist())
 
 
-def _assemble(height: int, width: int, parts: list[tuple[Array, Array, Any]], dense: bool = False) -> Any:
+def _assemble(height: int, width: int, parts: list[tuple[Array, Array, casadi.MX]], dense: bool = False) -> casadi.MX:
     """The matrix that adds up `values` at (rows, columns), over all parts."""
     if not parts:
         return casadi.MX.zeros(height, width) if dense else casadi.MX(height, width)
@@ -153,29 +152,31 @@ class _Placed:
     shape: Shape
     rows: Array
     variables: Array
-    scaled: Any
-    inputs: Any
+    scaled: casadi.MX
+    inputs: casadi.MX
 
-    def mapped(self, function: Any, *more: Any) -> Any:
+    def mapped(self, function: casadi.Function, *more: casadi.MX) -> casadi.MX:
         return function.map(len(self.rows))(self.scaled, self.inputs, *more)
 
     @cached_property
-    def values(self) -> tuple[Array, Array, Any]:
+    def values(self) -> tuple[Array, Array, casadi.MX]:
         linear = self.shape.is_linear
         return (self.rows, 0 * self.rows, self.slopes[2] * self.scaled if linear else self.mapped(self.shape.value))
 
     @cached_property
-    def slopes(self) -> tuple[Array, Array, Any]:
+    def slopes(self) -> tuple[Array, Array, casadi.MX]:
         linear = self.shape.is_linear
         slopes = self.inputs[0, :] * self.inputs[1, :] if linear else self.mapped(self.shape.gradient)
         return self.rows[:, None], self.variables, slopes
 
-    def curvatures(self, multipliers: Any) -> tuple[Array, Array, Any]:
+    def curvatures(self, multipliers: casadi.MX) -> tuple[Array, Array, casadi.MX]:
         first, second = (self.variables[:, indices] for indices in self.shape.hessian_entries)
         return (np.minimum(first, second), np.maximum(first, second), self.mapped(self.shape.hessian, multipliers))
 
 
-def stack_functions(compiled: Compiled, height: int, spare: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def stack_functions(
+    compiled: Compiled, height: int, spare: int
+) -> tuple[dict[str, casadi.MX], dict[str, casadi.Function]]:
     """The NLP of `height` independent instances, and its derivatives as nlpsol's options.
 
     `spare` further variables have only a square in the objective. Ipopt ignores the objective, or

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import highspy
 import numpy as np
@@ -14,7 +12,7 @@ from formulations.core.errors import suggest
 from formulations.programs.flat import Numbers, Program
 from formulations.solvers.derivatives import Compiled, stack_functions
 from formulations.solvers.options import like
-from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome
+from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome, SolverOptions
 from formulations.solvers.restating import at_least_the_start, bound_or_none
 from formulations.solvers.stopping import Watch
 
@@ -35,7 +33,7 @@ ENDINGS: dict[str, Ending] = {
 OK = highspy.HighsStatus.kOk
 
 
-def set_options(highs: highspy.Highs, options: Mapping[str, Any]) -> str:
+def set_options(highs: highspy.Highs, options: SolverOptions) -> str:
     """What is wrong with them, if anything."""
     for name, value in options.items():
         status, default = highs.getOptionValue(name)
@@ -54,7 +52,7 @@ class Highs:
         self.program, self.compiled = program, Compiled(program)
         self._derivatives = stack_functions(self.compiled, 1, 0)[1]
 
-    def solve(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> list[Outcome]:
+    def solve(self, numbers: Numbers, seconds: float, options: SolverOptions) -> list[Outcome]:
         instances = [numbers.take([instance]) for instance in range(len(numbers))]
         return [at_least_the_start(self._solve_one(own, seconds, options), self.program, own) for own in instances]
 
@@ -77,7 +75,7 @@ class Highs:
             linear.integrality_ = [highspy.HighsVarType(int(own)) for own in whole]
         return linear
 
-    def _solve_one(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> Outcome:
+    def _solve_one(self, numbers: Numbers, seconds: float, options: SolverOptions) -> Outcome:
         deadline, highs = time.monotonic() + seconds, highspy.Highs()
         linear = self._linear_program(numbers)
         left = max(deadline - time.monotonic(), 1e-3)

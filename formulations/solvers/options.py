@@ -5,10 +5,9 @@ from __future__ import annotations
 import contextlib
 import re
 import shlex
-from collections.abc import Mapping
 from typing import Any
 
-from formulations.solvers.outcome import CLOSED_GAP
+from formulations.solvers.outcome import CLOSED_GAP, SolverOptions
 
 YES, NO = ("true", "yes", "on"), ("false", "no", "off")
 
@@ -30,7 +29,7 @@ def from_string(text: str) -> dict[str, str]:
     return dict(word.split("=", 1) for word in words)
 
 
-def for_ipopt(options: Mapping[str, Any]) -> dict[str, Any]:
+def for_ipopt(options: SolverOptions) -> dict[str, Any]:
     """Without the prefixes that the executables, Pyomo and CasADi ask for. Bonmin takes the same."""
     plain = {re.sub(r"^(bonmin\.|ipopt\.|OF_)", "", name): number_if_possible(own) for name, own in options.items()}
     return {name: ("yes" if own else "no") if isinstance(own, bool) else own for name, own in plain.items()}
@@ -50,7 +49,7 @@ def like(default: bool | int | float | str, value: Any) -> bool | int | float | 
     return type(default)(value)
 
 
-def allows_gap(options: Mapping[str, Any]) -> bool:
+def allows_gap(options: SolverOptions) -> bool:
     """Whether the options let a search end early, for a solver that does not say if it did."""
     return any(
         re.search("gap|cutoff_decr", name, re.IGNORECASE) and isinstance(value, int | float) and value > CLOSED_GAP

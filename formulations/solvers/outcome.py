@@ -9,6 +9,7 @@ from typing import Any, Literal, Protocol
 from formulations.core.data import Array
 from formulations.programs.flat import Numbers
 
+SolverOptions = Mapping[str, Any]
 Termination = Literal["converged", "limit", "infeasible", "unbounded", "failed"]
 Limit = Literal[
     "", "time", "iterations", "nodes", "gap", "solutions", "target", "memory", "step", "interrupt", "range", "other"
@@ -62,5 +63,5 @@ def has_plan(outcome: Outcome) -> bool:
 
 
 class Backend(Protocol):
-    def solve(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> list[Outcome]:
+    def solve(self, numbers: Numbers, seconds: float, options: SolverOptions) -> list[Outcome]:
         """One outcome per instance."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,15 +18,17 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.errors import ApplicationError
+from pyomo.core.base.var import VarData
 from pyomo.opt import Solution, SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
+from formulations.core.data import Array
 from formulations.programs.domains import has_gaps, nearest, runs_of
 from formulations.programs.flat import Numbers, Program
 from formulations.programs.recursion import at_any_depth
 from formulations.programs.transforming import EVERYWHERE, needs_transforming, transform
 from formulations.solvers.isolation import DEFAULT_SECONDS, Call, Clock, isolated
 from formulations.solvers.options import for_ipopt, from_string
-from formulations.solvers.outcome import Limit, Outcome, has_plan
+from formulations.solvers.outcome import Limit, Outcome, SolverOptions, has_plan
 
 CONDITIONS = {
     "converged": (SolverStatus.ok, TerminationCondition.optimal),
@@ -51,13 +53,13 @@ LIMITS: dict[Limit, TerminationCondition] = {
 class _Solvable:
     """A user's model as a program. One that needs transforming is copied first, and so stays as it was written."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: pyo.Block) -> None:
         if not hasattr(model, "component_data_objects") or not hasattr(model, "model"):
             raise ValueError(f"a ConcreteModel or a Block is needed, not {type(model).__name__}")
         self.model = self.block = model
         self.choices: list[str] = []
-        self.copies: dict[int, Any] = {}
-        self._originals: dict[int, Any] | None = None
+        self.copies: dict[int, pyo.Component] = {}
+        self._originals: dict[int, pyo.Component] | None = None
         if needs_transforming(model):
             at_any_depth(lambda: model.model().clone(self.copies))
             self.block = self.copies[id(model)]
@@ -66,11 +68,11 @@ class _Solvable:
             self._originals = {id(self.copies[id(component)]): component for component in own}
         self.program = Program.of(self.block)
 
-    def original(self, component: Any) -> Any:
+    def original(self, component: pyo.Component) -> pyo.Component | None:
         """None for one that a transformation has added."""
         return component if self._originals is None else self._originals.get(id(component))
 
-    def values(self, outcome: Any) -> Iterator[tuple[int, Any, float]]:
+    def values(self, outcome: Any) -> Iterator[tuple[int, VarData, float]]:
         """The position, the user's variable and its value."""
         for position, (variable, value) in enumerate(zip(self.program.variables, outcome.point.tolist(), strict=True)):
             if (own := self.original(variable)) is not None:
@@ -95,7 +97,7 @@ class CasadiSolver:
 
     plugin = ""
 
-    def __init__(self, options: Mapping[str, Any] | None = None, **_: Any) -> None:
+    def __init__(self, options: SolverOptions | None = None, **_: object) -> None:
         self.name = f"casadi_{self.plugin}"
         self.options = Bunch(**(options or {}))
 
@@ -129,14 +131,14 @@ class CasadiSolver:
 
     def solve(
         self,
-        model: Any,
+        model: pyo.Block,
         tee: bool = False,
-        options: Mapping[str, Any] | None = None,
+        options: SolverOptions | None = None,
         timelimit: float | None = DEFAULT_SECONDS,
         load_solutions: bool = True,
         logfile: str | None = None,
         options_string: str = "",
-        **_: Any,
+        **_: object,
     ) -> SolverResults:
         self.available(exception_flag=True)
         started, solvable = time.perf_counter(), _Solvable(model)
@@ -164,10 +166,10 @@ class CasadiSolver:
             results.solution.clear()
         return results
 
-    def set_options(self, options: str | Mapping[str, Any]) -> None:
+    def set_options(self, options: str | SolverOptions) -> None:
         self.options.update(from_string(options) if isinstance(options, str) else options)
 
-    def _run(self, program: Program, numbers: Numbers, seconds: float, options: dict[str, Any]) -> Outcome:
+    def _run(self, program: Program, numbers: Numbers, seconds: float, options: SolverOptions) -> Outcome:
         from formulations.solvers.bundled import Bundled
 
         backend = Bundled(self.plugin, program)
@@ -222,12 +224,12 @@ class CasadiSolver:
         return results
 
 
-def _with_scaling_factors(model: Any, program: Program, numbers: Numbers) -> Numbers:
+def _with_scaling_factors(model: pyo.Block, program: Program, numbers: Numbers) -> Numbers:
     factors = model.component("scaling_factor")
     if factors is None or factors.ctype is not pyo.Suffix:
         return numbers
 
-    def sizes(components: list[Any]) -> Any:
+    def sizes(components: list[pyo.Component]) -> Array:
         return 1 / np.abs([[factors.get(part, factors.get(part.parent_component(), 1.0)) for part in components]])
 
     objective = list(model.component_data_objects(pyo.Objective, active=True))

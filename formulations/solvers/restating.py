@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.var import VarData
 
-from formulations.programs.evaluation import PRODUCT, Evaluator, Library, library
+from formulations.programs.evaluation import PRODUCT, Evaluator, Expression, Library, library
 from formulations.programs.flat import Numbers, Program
 from formulations.solvers.outcome import Outcome
 
 # From a variable's position, bounds, start and whether it is whole.
-NewVariable = Callable[[int, float | None, float | None, float, bool], Any]
+NewVariable = Callable[[int, float | None, float | None, float, bool], Expression]
 IN_PYOMO: Library = library(pyo, lambda *parts: pyo.Expr_if(*parts), lambda *parts: pyo.land(*parts))
 
 
@@ -39,8 +39,10 @@ class Restated:
         self.program, self.numbers = program, numbers
         self.weight = program.direction / float(numbers.objective_size[0])
         self.offset = bound_or_none(float(program.costs(numbers)[0] / numbers.objective_size[0])) or 0.0
-        self.variables: list[Any] = []
-        leaves: dict[int, Any] = dict(zip(map(id, program.parameters), numbers.parameters[0].tolist(), strict=True))
+        self.variables: list[VarData] = []
+        leaves: dict[int, Expression] = dict(
+            zip(map(id, program.parameters), numbers.parameters[0].tolist(), strict=True)
+        )
         columns = np.array([numbers.point[0], numbers.lower[0], numbers.upper[0], numbers.size[0]]).T.tolist()
         for original, whole, (start, low, high, size) in zip(
             program.variables, program.integers().tolist(), columns, strict=True
@@ -51,14 +53,14 @@ class Restated:
             )
             leaves[id(original)] = low if low == high else size * self.variables[-1]
 
-        def product(first: Any, second: Any) -> Any:
+        def product(first: Expression, second: Expression) -> Expression:
             """Drops what a zero multiplies, which a global solver would have to bound."""
             is_zero = any(isinstance(factor, int | float) and factor == 0 for factor in (first, second))
             return 0.0 if is_zero else operations[PRODUCT](first, second)
 
         self._restate = Evaluator(leaves, {**operations, PRODUCT: product})
 
-    def rows(self) -> Iterator[tuple[int, float | None, Any, float | None]]:
+    def rows(self) -> Iterator[tuple[int, float | None, Expression, float | None]]:
         """Each row that has a bound: its position, lower bound, body and upper bound."""
         numbers = self.numbers
         columns = np.array([numbers.row_lower[0], numbers.row_upper[0], numbers.row_size[0]]).T.tolist()
@@ -66,16 +68,16 @@ class Restated:
             if math.isfinite(low) or math.isfinite(high):
                 yield row, bound_or_none(low / size), self._restate(body) / size, bound_or_none(high / size)
 
-    def objective(self) -> Any:
+    def objective(self) -> Expression:
         return self.weight * self._restate(self.program.objective) - self.offset
 
 
-def scaled_copy(program: Program, numbers: Numbers) -> tuple[Any, float]:
+def scaled_copy(program: Program, numbers: Numbers) -> tuple[pyo.Block, float]:
     """One instance as a minimisation in scaled variables, and what was taken off its objective."""
     copy = pyo.ConcreteModel()
     copy.x = pyo.Var(range(len(program.variables)))
 
-    def new_variable(position: int, low: float | None, high: float | None, start: float, whole: bool) -> Any:
+    def new_variable(position: int, low: float | None, high: float | None, start: float, whole: bool) -> VarData:
         variable = copy.x[position]
         variable.domain, variable.bounds = pyo.Integers if whole else pyo.Reals, (low, high)
         variable.set_value(start, skip_validation=True)

@@ -5,9 +5,8 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyscipopt
@@ -16,7 +15,7 @@ from formulations.core.errors import suggest
 from formulations.programs.evaluation import ARITHMETIC, DIVISION, NEGATION, POWER, PRODUCT, SUM, Library, numpy_library
 from formulations.programs.flat import Numbers, Program
 from formulations.solvers.options import like
-from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome
+from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome, SolverOptions
 from formulations.solvers.restating import Restated, at_least_the_start
 from formulations.solvers.stopping import Watch
 
@@ -37,10 +36,13 @@ ENDINGS: dict[str, Ending] = {
 # PySCIPOpt recurses through an expression and repeats its shared parts, and SCIP multiplies out products of
 # sums. Past these limits, a part becomes a variable of its own.
 DEEPEST, DEEP, MOST_NODES, MOST_TERMS = 40, 20, 200_000, 40
+# A number, or one of PySCIPOpt's two kinds of expression.
+Term: TypeAlias = Any
+
 exp, log = pyscipopt.exp, pyscipopt.log
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def _power(base: Term, exponent: Term) -> Term:
     if _is_number(exponent):
         return base if exponent == 1 else base**exponent
     return exp(exponent * (float(np.log(base)) if _is_number(base) else log(base)))
@@ -63,7 +65,7 @@ class _NotTaken(Exception):
     """A function or an option that SCIP does not have."""
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, int | float)
 
 
@@ -81,24 +83,24 @@ class _Algebra:
     def __init__(self, model: pyscipopt.Model) -> None:
         self.model = model
         # Both are keyed by address, and so hold on to the expression.
-        self._extents: dict[int, tuple[_Extent, Any]] = {}
-        self._stand_ins: dict[int, tuple[pyscipopt.Variable, Any]] = {}
+        self._extents: dict[int, tuple[_Extent, Term]] = {}
+        self._stand_ins: dict[int, tuple[pyscipopt.Variable, Term]] = {}
 
     def operations(self) -> Library:
         return {name: partial(self._operate, name) for name in numpy_library()}
 
-    def _extent(self, value: Any) -> _Extent:
+    def _extent(self, value: Term) -> _Extent:
         if isinstance(value, pyscipopt.Expr):
             return _Extent(value.degree(), len(value.terms), len(value.terms))
         return self._extents.get(id(value), (_Extent(),))[0]
 
-    def _stand_in(self, value: Any) -> pyscipopt.Variable:
+    def _stand_in(self, value: Term) -> pyscipopt.Variable:
         if id(value) not in self._stand_ins:
             self._stand_ins[id(value)] = self.model.addVar(lb=None), value
             self.model.addCons(value - self._stand_ins[id(value)][0] == 0)
         return self._stand_ins[id(value)][0]
 
-    def _factors(self, name: str, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    def _factors(self, name: str, arguments: tuple[Term, ...]) -> tuple[Term, ...]:
         counts = [self._extent(argument).terms for argument in arguments]
         if name == PRODUCT and min(counts) > 1 and counts[0] * counts[1] > MOST_TERMS:
             large = [count**2 > MOST_TERMS for count in counts]
@@ -108,7 +110,7 @@ class _Algebra:
             return arguments
         return tuple(self._stand_in(own) if is_large else own for own, is_large in zip(arguments, large, strict=True))
 
-    def _operate(self, name: str, *arguments: Any) -> Any:
+    def _operate(self, name: str, *arguments: Term) -> Term:
         if all(map(_is_number, arguments)):
             return float(numpy_library()[name](*arguments))
         if name not in SYMBOLIC:
@@ -134,7 +136,7 @@ class _Algebra:
         return value
 
 
-def _set_options(model: pyscipopt.Model, options: Mapping[str, Any]) -> None:
+def _set_options(model: pyscipopt.Model, options: SolverOptions) -> None:
     for name, value in options.items():
         try:
             model.setParam(name, like(model.getParam(name), value))
@@ -148,7 +150,7 @@ class Scip:
     def __init__(self, program: Program) -> None:
         self.program = program
 
-    def solve(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> list[Outcome]:
+    def solve(self, numbers: Numbers, seconds: float, options: SolverOptions) -> list[Outcome]:
         instances = [numbers.take([instance]) for instance in range(len(numbers))]
         try:
             return [at_least_the_start(self._solve_one(own, seconds, options), self.program, own) for own in instances]
@@ -156,7 +158,7 @@ class Scip:
             return [Outcome("failed", str(error)) for _ in range(len(numbers))]
 
     def _state(self, model: pyscipopt.Model, numbers: Numbers) -> Restated:
-        def new_variable(position: int, low: float | None, high: float | None, _: float, whole: bool) -> Any:
+        def new_variable(position: int, low: float | None, high: float | None, _: float, whole: bool) -> Term:
             return model.addVar(f"x{position}", "I" if whole else "C", low, high)
 
         restated = Restated(self.program, numbers, new_variable, _Algebra(model).operations())
@@ -168,7 +170,7 @@ class Scip:
         model.setObjective(cost)
         return restated
 
-    def _solve_one(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> Outcome:
+    def _solve_one(self, numbers: Numbers, seconds: float, options: SolverOptions) -> Outcome:
         deadline, model = time.monotonic() + seconds, pyscipopt.Model()
         restated = self._state(model, numbers)
         left = max(deadline - time.monotonic(), 1e-3)

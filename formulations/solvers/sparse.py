@@ -3,32 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import highspy
 import numpy as np
+from scipy.sparse import csc_array, csr_array
 
-from formulations.core.data import Array
+from formulations.core.data import Amount, Array
 from formulations.core.horizon import Linear
 from formulations.solvers.highs import ENDINGS, set_options
-from formulations.solvers.outcome import FAILED, Outcome
+from formulations.solvers.outcome import FAILED, Outcome, SolverOptions
 
 OPTIONS = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-7}
 TYPICAL_COST, MINIMISE = 64.0, 1
 
 
-def _power_of_two(values: Any) -> Any:
+def _power_of_two(values: Amount) -> Array:
     """Scaling by these changes no digit."""
     return np.exp2(np.round(np.log2(np.where(values > 0, values, 1.0))))
 
 
-def option_fault(options: Mapping[str, Any]) -> str:
+def option_fault(options: SolverOptions) -> str:
     return set_options(highspy.Highs(), {**OPTIONS, **options})
 
 
-def row_sizes(matrix: Any, size: Array) -> Array:
+def row_sizes(matrix: csr_array, size: Array) -> Array:
     """How far each row moves when its weightiest variable moves by its natural size."""
     largest, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
     if matrix.nnz:
@@ -48,7 +48,7 @@ class Listener:
 class Sparse:
     """The program, scaled. `gap` is how far from the bound, in the objective's units, a search may stop."""
 
-    def __init__(self, linear: Linear, gap: float = 0.0, options: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, linear: Linear, gap: float = 0.0, options: SolverOptions | None = None) -> None:
         matrix, self.whole = linear.rows.matrix, linear.whole
         self.size = _power_of_two(linear.size)
         self.row_size, cost = row_sizes(matrix, self.size), linear.cost * self.size
@@ -64,23 +64,23 @@ class Sparse:
             matrix.indptr, matrix.indices, values, linear.whole.astype(np.int32),
         )  # fmt: skip
 
-    def add_columns(self, cost: Array, matrix: Any) -> None:
+    def add_columns(self, cost: Array, matrix: csc_array) -> None:
         """Continuous variables of 0 or more, with a sparse matrix in columns. The next solve goes on from the last."""
         count, values = len(cost), matrix.data / self.row_size[matrix.indices]
         bounds = np.zeros(count), np.full(count, np.inf)
         self.highs.addCols(count, cost / self.unit, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, values)
         self.size, self.whole = np.append(self.size, np.ones(count)), np.append(self.whole, np.zeros(count, bool))
 
-    def _point(self, values: Any) -> Array:
+    def _point(self, values: Array | list[float]) -> Array:
         point = np.array(values) * self.size
         return np.where(self.whole, np.round(point), point)
 
     def _listen(self, listener: Listener) -> None:
-        def found(event: Any) -> None:
+        def found(event: highspy.HighsCallbackEvent) -> None:
             listener.found(self._point(event.data_out.mip_solution))
 
-        def offer(event: Any) -> None:
-            if (point := listener.offer()) is not None:
+        def offer(event: highspy.HighsCallbackEvent) -> None:
+            if event.data_in and (point := listener.offer()) is not None:
                 event.data_in.setSolution(point / self.size)
 
         self.highs.cbMipInterrupt += lambda event: event.interrupt(

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import time
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
+from formulations.core.records import Record
 from formulations.programs.flat import Program
 from formulations.solvers.isolation import Clock, isolated
 from formulations.solvers.table import SOLVERS, Solver
@@ -40,7 +40,7 @@ def _try(solver: Solver) -> tuple[str, str]:
     return "works", f"solved a test in {time.perf_counter() - started:.2f} s"
 
 
-def survey() -> list[dict[str, Any]]:
+def survey() -> list[Record]:
     rows = []
     for solver in SOLVERS.values():
         status, detail = _try(solver)

@@ -6,7 +6,7 @@ import logging
 import os
 import shutil
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
 from importlib.util import find_spec
@@ -17,9 +17,8 @@ from pyomo.opt import SolverFactory
 
 from formulations.core.errors import InputError, near_miss
 from formulations.programs.flat import Program
-from formulations.solvers.outcome import Backend
+from formulations.solvers.outcome import Backend, SolverOptions
 
-Options = Mapping[str, Any]
 CLOSED_FORM = "closed-form"
 
 # Programs arrive scaled, so tolerances can be absolute. Objectives are flat near their optimum, so
@@ -70,9 +69,9 @@ class Solver:
     integers: bool = True
     nonlinear: bool = True
     is_global: bool = False
-    attempts: tuple[Options, ...] = ({},)
-    warm: Options = field(default_factory=dict)
-    quiet: Options = field(default_factory=dict)
+    attempts: tuple[SolverOptions, ...] = ({},)
+    warm: SolverOptions = field(default_factory=dict)
+    quiet: SolverOptions = field(default_factory=dict)
     stack: int = 1
     gap_option: str = ""
 

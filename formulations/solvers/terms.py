@@ -21,6 +21,7 @@ from formulations.programs.evaluation import (
     PRODUCT,
     SUM,
     VARIABLE,
+    Expression,
     Library,
     kind_of,
     leaves_first,
@@ -55,14 +56,14 @@ class Terms:
         for row, expression in enumerate([program.objective, *program.bodies]):
             self._split(expression, row)
 
-    def _number(self, node: Any) -> float | None:
+    def _number(self, node: Expression) -> float | None:
         """The value of a leaf that is the same in all instances."""
         kind = KINDS.get(type(node)) or KINDS.of(node)
         if kind is NUMBER:
             return node
         return node() if kind is PARAMETER and id(node) not in self._parameters else None
 
-    def _parts(self, node: Any, kind: str) -> list[tuple[Any, float]] | None:
+    def _parts(self, node: Expression, kind: str) -> list[tuple[Expression, float]] | None:
         """What a node adds up, each with its factor; or None if it is a term itself."""
         if kind is SUM or kind is NAMED:
             return [(argument, 1.0) for argument in node.args]
@@ -75,7 +76,7 @@ class Terms:
             return [(node.args[0], 1 / number)]
         return [(node.args[0], -1.0)] if kind is NEGATION else None
 
-    def _split(self, expression: Any, row: int) -> None:
+    def _split(self, expression: Expression, row: int) -> None:
         waiting, opened, repeated = [(expression, 1.0)], set(), []
         while waiting:
             node, factor = waiting.pop()
@@ -92,13 +93,13 @@ class Terms:
         if repeated:
             self._split_repeated(repeated, row)
 
-    def _split_repeated(self, sums: list[tuple[Any, float]], row: int) -> None:
+    def _split_repeated(self, sums: list[tuple[Expression, float]], row: int) -> None:
         """Gather each node's factors before opening it. A chain that uses each link twice has 2^n paths."""
         factors: dict[int, float] = defaultdict(float)
         for node, factor in sums:
             factors[id(node)] += factor
 
-        def below(node: Any) -> list[Any]:
+        def below(node: Expression) -> list[Expression]:
             return [part for part, _ in self._parts(node, kind_of(node)) or ()]
 
         for node in reversed(list(leaves_first([node for node, _ in sums], below))):
@@ -110,7 +111,7 @@ class Terms:
                 else:
                     factors[id(part)] += factors[id(node)] * own
 
-    def _add(self, node: Any, row: int, factor: float) -> None:
+    def _add(self, node: Expression, row: int, factor: float) -> None:
         if not factor:
             return
         groups = self.constraints if row else self.objective
@@ -133,7 +134,7 @@ class Terms:
         group.rows.append(row)
         group.factors.append(factor)
 
-    def _record(self, node: Any, tape: list[Any], slots: dict[int, int], leaves: Group) -> int:
+    def _record(self, node: Expression, tape: list[Any], slots: dict[int, int], leaves: Group) -> int:
         """Append the steps that compute a node, and return the slot of the last."""
         kind = KINDS.get(type(node)) or KINDS.of(node)
         if kind is NUMBER:

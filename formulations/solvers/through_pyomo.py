@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 import re
 import tempfile
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.opt import SolverResults
 
 from formulations.programs.flat import Numbers, Program
 from formulations.solvers.options import allows_gap
-from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome
+from formulations.solvers.outcome import CONVERGED, FAILED, INFEASIBLE, UNBOUNDED, Ending, Outcome, SolverOptions
 from formulations.solvers.restating import bound_or_none, scaled_copy
 
 # All of Pyomo's TerminationCondition.
@@ -41,10 +40,10 @@ class ThroughPyomo:
         self.executable = executable
         self.time_option = time_option
 
-    def solve(self, numbers: Numbers, seconds: float, options: Mapping[str, Any]) -> list[Outcome]:
-        return [self._solve_one(numbers.take([instance]), seconds, dict(options)) for instance in range(len(numbers))]
+    def solve(self, numbers: Numbers, seconds: float, options: SolverOptions) -> list[Outcome]:
+        return [self._solve_one(numbers.take([instance]), seconds, options) for instance in range(len(numbers))]
 
-    def _solve_one(self, numbers: Numbers, seconds: float, options: dict[str, Any]) -> Outcome:
+    def _solve_one(self, numbers: Numbers, seconds: float, options: SolverOptions) -> Outcome:
         program, continuous = self.program, not self.program.integers().any()
         copy, offset = scaled_copy(program, numbers)
         if not len(copy.rows) and pyo.is_fixed(copy.objective.expr):
@@ -73,7 +72,7 @@ class ThroughPyomo:
             return outcome.unless_open(pyo.value(copy.objective) - bound)
         return outcome.unless_open(math.inf if allows_gap(options) and not continuous else 0.0)
 
-    def _run(self, copy: Any, seconds: float, options: dict[str, Any]) -> tuple[Any, str]:
+    def _run(self, copy: pyo.Block, seconds: float, options: SolverOptions) -> tuple[SolverResults, str]:
         solver = pyo.SolverFactory(self.interface, **({"executable": self.executable} if self.executable else {}))
         solver.options.update({**({self.time_option: seconds} if self.time_option else {}), **options})
         if not self.executable:

@@ -17,6 +17,8 @@ from formulations.solving.preparation import Case
 
 # The sizes are fixed, so that the answers do not depend on the number of workers.
 CONTINUOUS_JOB, INTEGER_JOB, MOST_PRODUCTS_IN_A_JOB = 500, 50, 2500
+# What makes programs the same, and last the most parts that a job may hold.
+Key = tuple[Any, ...]
 
 
 @dataclass
@@ -53,7 +55,7 @@ def signatures(model: Model, tables: Tables) -> Array:
     return np.array([*marks, *(np.isnan(own).reshape(data.count, -1).all(axis=1) for own in additions)], dtype=float).T
 
 
-def _parts_by_structure(case: Case, tables: Tables) -> Iterator[tuple[Any, Array]]:
+def _parts_by_structure(case: Case, tables: Tables) -> Iterator[tuple[Key, Array]]:
     """(what makes their program the same, product positions) for each set of like parts."""
     problem, model, data = case.problem, case.problem.model, tables.data
     signature = signatures(model, tables)
@@ -72,7 +74,7 @@ def _parts_by_structure(case: Case, tables: Tables) -> Iterator[tuple[Any, Array
             yield (*common, None, own.tobytes()), np.flatnonzero(alone)[kind.ravel() == index][:, None]
 
 
-def shares_of(case: Case, wanted: Array | None = None, warm: bool = True) -> Iterator[tuple[Any, Share]]:
+def shares_of(case: Case, wanted: Array | None = None, warm: bool = True) -> Iterator[tuple[Key, Share]]:
     """All the case's parts, or those of the `wanted` products, keyed by what makes their program the same."""
     model, options, partition = case.problem.model, case.options, case.partition
     is_plain = ~partition.is_extended[case.active] & bool(model.closed_form)
@@ -93,7 +95,7 @@ def shares_of(case: Case, wanted: Array | None = None, warm: bool = True) -> Ite
             yield (*key, warm, size), share
 
 
-def second_starts(case: Case, unproven: Array) -> Iterator[tuple[Any, Share]]:
+def second_starts(case: Case, unproven: Array) -> Iterator[tuple[Key, Share]]:
     """An extended program that may not be convex is also started cold, and the better plan is kept."""
     model, partition = case.problem.model, case.partition
     doubtful = partition.is_decided | (partition.is_constrained & (not case.formulation.convex))
@@ -102,9 +104,9 @@ def second_starts(case: Case, unproven: Array) -> Iterator[tuple[Any, Share]]:
         yield from shares_of(case, wanted, warm=False)
 
 
-def gather(keyed: Sequence[tuple[Any, Share]], clock: Clock) -> list[tuple[Job, list[Share]]]:
+def gather(keyed: Sequence[tuple[Key, Share]], clock: Clock) -> list[tuple[Job, list[Share]]]:
     batches: list[list[Share]] = []
-    filling: dict[Any, tuple[list[Share], int]] = {}
+    filling: dict[Key, tuple[list[Share], int]] = {}
     for key, share in keyed:
         batch, count = filling.get(key, ([], key[-1]))
         if count + len(share.products) > key[-1]:

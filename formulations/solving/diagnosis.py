@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.model import SEARCH_RANGE
+from formulations.core.records import Record
 from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
 from formulations.programs.flat import Numbers, Program
 from formulations.programs.scaled import Scaled
@@ -30,7 +30,7 @@ class Diagnosis:
 
     proof: str = ""
     point: Array | None = None
-    conflict: list[dict[str, Any]] = field(default_factory=list)
+    conflict: list[Record] = field(default_factory=list)
 
 
 class _Inquiry:
@@ -105,9 +105,9 @@ class _Inquiry:
                 found.append((float(reached - limit), outcome.point))
         return min(found, key=lambda pair: abs(pair[0]), default=None)
 
-    def describe(self, members: Members) -> list[dict[str, Any]]:
+    def describe(self, members: Members) -> list[Record]:
         built_in = {row.name for row in self.scaled.built.rows if row.built_in}
-        entries: dict[Any, dict[str, Any]] = {}
+        entries: dict[Hashable, Record] = {}
         bounds: set[str] = set()
         for (name, product), rows in members.items():
             nearest = None
@@ -165,8 +165,8 @@ def diagnose(scaled: Scaled, instance: int, seconds: float, explain: bool) -> Di
     return Diagnosis(proof, conflict=inquiry.describe(inquiry.minimal_conflict()) if explain else [])
 
 
-def conflict_text(conflict: list[dict[str, Any]], proof: str, name_products: bool) -> str:
-    def label(entry: dict[str, Any]) -> str:
+def conflict_text(conflict: list[Record], proof: str, name_products: bool) -> str:
+    def label(entry: Record) -> str:
         product = f"[{entry['product']}]" if entry["product"] and name_products else ""
         return f"{entry['name']}{product}"
 

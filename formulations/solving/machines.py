@@ -6,13 +6,13 @@ import copy
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.machines import for_machines, gathered, joined_plan, off_machine, on_machine
 from formulations.core.problem import Problem, Settings
+from formulations.core.records import Record
 from formulations.evidence.status import Claims
 from formulations.solvers.isolation import Clock
 from formulations.solving.assumptions import Remarks
@@ -154,9 +154,9 @@ def _claims(places: Mapping[str, Array], claims: list[Claims]) -> Claims:
     )
 
 
-def _statistics(parts: list[Mapping[str, Any]]) -> dict[str, Any]:
+def _statistics(parts: list[Record]) -> Record:
     """Counts and times add up. Of iterations and nodes the most are given, as for the parts of any problem."""
-    joined: dict[str, Any] = {}
+    joined: Record = {}
     for name, count in Counter(name for own in parts for name in own).items():
         known = [own[name] for own in parts if own.get(name) is not None]
         if name != "solver_bound" or count == len(parts):

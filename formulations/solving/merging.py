@@ -10,6 +10,7 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.model import SURPLUS, Plan
+from formulations.core.records import Record
 from formulations.evidence.status import Claims
 from formulations.solvers.outcome import Outcome, has_plan
 from formulations.solving.batching import Share
@@ -150,9 +151,9 @@ class Merger:
             "" if all(proofs) and (all(converged[leaders]) or not is_small) else "; --solver scip can look for a proof",
         )
 
-    def _statistics(self) -> dict[str, Any]:
+    def _statistics(self) -> Record:
         parts = self.parts.values()
-        found: dict[str, Any] = {"parts": len(parts)}
+        found: Record = {"parts": len(parts)}
         for key in ("variables", "integers", "constraints"):
             found[key] = sum(part.answers.statistics.get(key, 0) for part in parts)
         for key in ("iterations", "nodes"):

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
 
 from formulations.core.errors import InputError, suggest
 from formulations.evidence.status import USUAL_GAP
 from formulations.programs.recipes import Extension
+from formulations.solvers.outcome import SolverOptions
 
 CLOSED_FORM, ONE_PROGRAM, DECOMPOSITION, SEARCH = "closed-form", "one-program", "decomposition", "search"
 FIX_AND_OPTIMISE = "fix-and-optimise"
@@ -28,7 +27,7 @@ class Options:
     strategy: str = "auto"
     extend: tuple[Extension, ...] = ()
     time_limit: float | None = None
-    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    solver_options: SolverOptions = field(default_factory=dict)
     relax: bool = False
     cold_start: bool = False
     log: bool = False

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from formulations.core.data import Array
+from formulations.core.records import Record
 from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
-from formulations.programs.evaluation import Evaluator
+from formulations.programs.evaluation import Evaluator, Expression
 from formulations.programs.extending import Generated
 from formulations.programs.flat import Numbers, table
 from formulations.programs.scaled import Scaled
@@ -49,7 +50,7 @@ class Answers:
     violations: list[tuple[float, str]] = field(default_factory=list)
     proof: str = ""
     keeps_bound: bool = True
-    statistics: dict[str, Any] = field(default_factory=dict)
+    statistics: Record = field(default_factory=dict)
     log: str = ""
     interrupted: bool = False
 
@@ -70,7 +71,7 @@ def read_back(scaled: Scaled, answers: Answers) -> tuple[Numbers, Array, Evaluat
         by_period = name in model.quantities and model.quantities[name].by_period
         return values.reshape(len(start), len(block.products), -1) if by_period else values
 
-    def single(expression: Any) -> Array:
+    def single(expression: Expression) -> Array:
         return table(evaluate, [expression], shape)[:, 0]
 
     answers.columns = {name: per_product(name) for name in model.quantities}

@@ -5,13 +5,13 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Columns
+from formulations.core.data import Amount, Array, Columns
 from formulations.core.machines import machine_table
 from formulations.core.model import Extras, Plan
+from formulations.core.records import Cell, Record
 from formulations.core.result import STATUSES, Result, Solution
 from formulations.evidence.plans import Solved
 from formulations.evidence.plausibility import absurd_cycles
@@ -30,7 +30,7 @@ class Failure:
     products: Array
     status: str
     cause: str
-    conflict: list[dict[str, Any]] = field(default_factory=list)
+    conflict: list[Record] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,13 @@ class Found:
     extra_terms: Mapping[str, float] = field(default_factory=dict)
     details: Mapping[str, Array] = field(default_factory=dict)
     claims: Claims | None = None
-    statistics: Mapping[str, Any] = field(default_factory=dict)
+    statistics: Record = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     log: str = ""
     relaxed_prices: Mapping[str, float] = field(default_factory=dict)
 
 
-def _spread(values: Any, positions: Array, count: int) -> Array:
+def _spread(values: Amount, positions: Array, count: int) -> Array:
     """Values of some products as a column over all."""
     shape = (count, *np.shape(values)[1:])
     if len(positions) == count:
@@ -108,10 +108,13 @@ def _warnings(found: Found, solved: Solved | None) -> list[str]:
     return warnings.lines
 
 
-def _rows_by_period(solved: Solved) -> list[dict[str, Any]]:
+def _rows_by_period(solved: Solved) -> list[Record]:
     """A row per product and period, in period order."""
     names, periods = [solved.names[j] for j in solved.positions.tolist()], solved.data.period_labels
-    columns: dict[str, Any] = {"product": names * len(periods), "period": [label for label in periods for _ in names]}
+    columns: dict[str, list[Cell]] = {
+        "product": names * len(periods),
+        "period": [label for label in periods for _ in names],
+    }
     for name, quantity in solved.model.quantities.items():
         if quantity.by_period:
             cells = solved.columns[name].T.ravel()

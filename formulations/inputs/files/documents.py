@@ -11,6 +11,7 @@ from typing import Any
 
 from formulations.core.errors import InputError, suggest
 from formulations.core.model import VARIANTS
+from formulations.core.records import Entries
 from formulations.inputs.units import CALENDAR_DATES, CALENDAR_LIMITS
 from formulations.models import model_names
 
@@ -88,7 +89,7 @@ def parse_document(text: str, source: str) -> dict[str, Any]:
     return document
 
 
-def checked(document: Mapping[str, Any], faults: list[str]) -> dict[str, Any]:
+def checked(document: Entries, faults: list[str]) -> dict[str, Any]:
     """The entries that have the right type, with every section present."""
     kept: dict[str, Any] = {section: {} for section in SECTIONS}
     for key, value in document.items():
@@ -127,7 +128,7 @@ def checked(document: Mapping[str, Any], faults: list[str]) -> dict[str, Any]:
     return kept
 
 
-def merged(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def merged(document: Entries, overrides: Entries) -> dict[str, Any]:
     """Both must be `checked`. Sections are merged entry by entry."""
     sections = {section: {**document[section], **overrides[section]} for section in SECTIONS}
     ignored = [*document.get("ignore_columns", ()), *overrides.get("ignore_columns", ())]

@@ -5,10 +5,10 @@ from __future__ import annotations
 import io
 import zipfile
 from collections.abc import Iterator
-from typing import Any
 from xml.etree import ElementTree
 
 from formulations.core.errors import InputError
+from formulations.core.records import Cell
 from formulations.inputs.files.xlsx import Rectangle, plain_value, to_sheet
 from formulations.inputs.numbers import Formatted, is_empty
 from formulations.inputs.tables import Sheet, refuse_too_many
@@ -53,7 +53,7 @@ class CalamineBook:
         refuse_too_many(self.source, height, width)
         if height * width > 50_000_000:
             raise InputError(f"{self.source}, sheet {name}: has more than 50 million cells; save it as .xlsx")
-        grid: list[list[Any]] = own.to_python(skip_empty_area=False) if own.end else []
+        grid: list[list[Cell]] = own.to_python(skip_empty_area=False) if own.end else []
         merged = [(top + 1, left, bottom + 1, right) for (top, left), (bottom, right) in own.merged_cell_ranges or ()]
         hidden = self._apply_formats(self._tables[name], grid, merged) if name in self._tables and grid else ([], [])
         found = {
@@ -65,7 +65,7 @@ class CalamineBook:
 
     @staticmethod
     def _apply_formats(
-        table: ElementTree.Element, grid: list[list[Any]], merged: list[Rectangle]
+        table: ElementTree.Element, grid: list[list[Cell]], merged: list[Rectangle]
     ) -> tuple[list[int], list[int]]:
         """Give percentages and currencies their signs, add the merged cells, and return what is hidden."""
         rows = list(_repeated(table.iter(f"{TABLE}table-row"), "rows", len(grid)))

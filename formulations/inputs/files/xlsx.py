@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
+from formulations.core.records import Cell
 from formulations.inputs.files.text import MEGABYTE
 from formulations.inputs.numbers import Formatted, Unreadable, is_empty
 from formulations.inputs.tables import MOST_COLUMNS, Sheet, refuse_too_many
@@ -62,7 +63,11 @@ def _value(cell: Any) -> Any:
 
 
 def to_sheet(
-    source: str, found: dict[int, list[Any]], merged: list[Rectangle], hidden_rows: list[int], hidden_columns: list[int]
+    source: str,
+    found: dict[int, list[Cell]],
+    merged: list[Rectangle],
+    hidden_rows: list[int],
+    hidden_columns: list[int],
 ) -> Sheet:
     """A cell that is merged down over several rows shows its value for each of them."""
     numbers, across = list(found), defaultdict(list)
@@ -104,7 +109,7 @@ class ExcelBook:
 
     def sheet(self, sheet: str, most: int | None) -> Sheet:
         """All of it, or the `most` rows at its top."""
-        found: dict[int, list[Any]] = {}
+        found: dict[int, list[Cell]] = {}
         formulas: dict[int, list[int]] = {}
         for number, cells in self._cells(self._book, sheet):
             values = [_value(cell) for cell in cells]
@@ -121,7 +126,7 @@ class ExcelBook:
             self._put_in_saved_values(sheet, found, formulas)
         return to_sheet(f"{self.source}, sheet {sheet}", found, *(([], [], []) if most else self._layout(sheet)))
 
-    def _put_in_saved_values(self, sheet: str, found: dict[int, list[Any]], formulas: dict[int, list[int]]) -> None:
+    def _put_in_saved_values(self, sheet: str, found: dict[int, list[Cell]], formulas: dict[int, list[int]]) -> None:
         last = max(formulas)
         for number, cells in self._cells(self._saved, sheet):
             for position in formulas.get(number, ()):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError, suggest
+from formulations.core.records import Cell
 from formulations.inputs.context import Context
 from formulations.inputs.headers import Headers
 from formulations.inputs.numbers import LISTED_CELLS, CellReader, as_text, is_empty, is_number, marks_in, objects, shown
@@ -29,7 +30,7 @@ class Entry(NamedTuple):
 
     products: tuple[str, str]
     amount: Meaning
-    cell: Any
+    cell: Cell
     place: str
     name_places: tuple[str, str]
 
@@ -40,7 +41,7 @@ def _amount(title: str, headers: Headers) -> Meaning | None:
     return next((meaning for meaning in meanings if meaning.name in AMOUNTS), None) if title else None
 
 
-def _ends(titles: Sequence[Any]) -> list[int]:
+def _ends(titles: Sequence[Cell]) -> list[int]:
     """The positions of `from` and `to`, as far as they are there."""
     found = ([at for at, title in enumerate(titles) if end.fullmatch(squashed(title))] for end in (FROM, TO))
     return [positions[0] for positions in found if positions]

@@ -9,6 +9,7 @@ from itertools import islice, pairwise
 from typing import Any
 
 from formulations.core.parameters import Parameter, unit_powers
+from formulations.core.records import Cell
 from formulations.inputs.context import Context, listed
 from formulations.inputs.headers import NAME, Headers
 from formulations.inputs.numbers import Unreadable, as_text, filled, is_empty, is_number, unit_of
@@ -68,7 +69,7 @@ def _join_unit_columns(table: Table, context: Context) -> None:
             context.converter.demand_header_has_unit |= field.name == context.headers.demand
 
 
-def _is_pack(cell: Any) -> bool:
+def _is_pack(cell: Cell) -> bool:
     return any(name in PACKS for _, name, _ in parse_unit(as_text(cell)).words)
 
 
@@ -76,7 +77,7 @@ def count_price_units(table: Table) -> None:
     """Words such as `per 100` become numbers. `case` is 1 only where the row is counted in cases anyway."""
     counted = [own for own in table.having(Role.SPARE) if UNIT_COLUMN.fullmatch(own.header)]
 
-    def count(at: int, cell: Any) -> Any:
+    def count(at: int, cell: Cell) -> Any:
         if not isinstance(cell, str) or not cell or is_number(cell):
             return cell
         if any(squashed(own.cells[at]) == squashed(cell) for own in counted):

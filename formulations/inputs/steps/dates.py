@@ -10,6 +10,7 @@ from typing import Any
 
 from formulations.core.calendar import WorkingTime
 from formulations.core.problem import Settings
+from formulations.core.records import Entries
 from formulations.inputs.numbers import CellReader, shown
 from formulations.inputs.units import Converter
 
@@ -39,7 +40,7 @@ def _time_of_day(value: Any) -> datetime.time:
 
 
 def read_dates(
-    document: Mapping[str, Any], converter: Converter, places: Mapping[tuple[str, str], str], faults: list[str]
+    document: Entries, converter: Converter, places: Mapping[tuple[str, str], str], faults: list[str]
 ) -> Settings:
     def read(key: str, parse: Any, value: Any) -> Any:
         try:

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice, pairwise, zip_longest
 from operator import itemgetter
-from typing import Any
 
 from formulations.core.errors import InputError
+from formulations.core.records import Cell
 from formulations.inputs.headers import NAME, Headers
 from formulations.inputs.numbers import as_text, is_empty, is_number
 from formulations.inputs.phrases import squashed
@@ -32,7 +32,7 @@ def _upright(sheet: Sheet, headers: Headers) -> Sheet:
     has_periods_down = not across and squashed(labels[0]) in map(squashed, FORECAST_PERIODS)
     if not has_periods_down and (len(down - {NAME}) < 2 or len(down) <= across):
         return sheet
-    grid: list[Sequence[Any]] = [()] * rows[-1][0]
+    grid: list[Sequence[Cell]] = [()] * rows[-1][0]
     for number, cells in rows:
         grid[number - 1] = cells
     turned = [(at + 1, list(cells)) for at, cells in enumerate(zip_longest(*grid, fillvalue="")) if at >= side]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
+from formulations.core.records import Entries
 from formulations.inputs.headers import Headers, own_name
 from formulations.inputs.tables import Column, Table
 
@@ -15,7 +15,7 @@ WORDS = re.compile(r"'[^']*'|\"[^\"]*\"|([^\W\d]\w*)")
 SHARED = {"lead_time", "stock_on_hand"}
 
 
-def words_in(constraints: Mapping[str, Any]) -> set[str]:
+def words_in(constraints: Entries) -> set[str]:
     texts = (text[:5000] for text in constraints.values() if isinstance(text, str))
     return {word for text in texts for word in WORDS.findall(text) if word}
 
@@ -24,7 +24,7 @@ def _has_words(column: Column) -> bool:
     return any(isinstance(cell, str) and cell[:1].isalpha() for cell in column.cells)
 
 
-def names_taken(table: Table, document: Mapping[str, Any], headers: Headers) -> set[str]:
+def names_taken(table: Table, document: Entries, headers: Headers) -> set[str]:
     """The names that the user gives, letter for letter, and that the first release left to users."""
     keys = [*headers.mapping, *document["parameters"], *document["set"]]
     supplied = {*(key.partition("[")[0].strip() for key in keys), *(own_name(own.header) for own in table.columns)}

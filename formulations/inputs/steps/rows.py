@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from formulations.core.records import Cell
 from formulations.inputs import vocabulary
 from formulations.inputs.context import Context, listed
 from formulations.inputs.numbers import Unreadable, as_text, filled, is_empty, is_number, shown
@@ -26,7 +26,7 @@ def numeric_columns(table: Table, context: Context) -> list[Column]:
     return sorted(columns, key=lambda column: column.meaning.name != context.headers.demand)
 
 
-def _is_note(label: str, cells: Sequence[Any], needs_numbers: bool, is_last: bool, is_apart: bool) -> bool:
+def _is_note(label: str, cells: Sequence[Cell], needs_numbers: bool, is_last: bool, is_apart: bool) -> bool:
     """By a row's first text and its cells in the columns of numbers, into which a note may have spilt.
 
     Unless the table `needs_numbers`, a name alone is a product that takes all its values from [parameters].

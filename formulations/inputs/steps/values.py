@@ -12,6 +12,7 @@ from formulations.core.data import Array
 from formulations.core.distributions import Distribution
 from formulations.core.errors import near_miss, suggest
 from formulations.core.parameters import Parameter
+from formulations.core.records import Entries
 from formulations.inputs.context import Context
 from formulations.inputs.numbers import CellReader, Unreadable, objects, shown, unit_of
 from formulations.inputs.phrases import CERTAIN
@@ -65,7 +66,7 @@ class Values:
             return True
         return False
 
-    def lay(self, section: str, entries: Mapping[str, Any], overrides: bool) -> None:
+    def lay(self, section: str, entries: Entries, overrides: bool) -> None:
         context, count = self.context, len(self.context.names)
         in_table = {name: ~is_missing(column) for name, column in context.given.items() if name in ALTERNATIVES}
         stated = set()
@@ -137,7 +138,7 @@ class Values:
             else:
                 context.given[name] = cells.astype(float)
 
-    def converted(self, section: str, entries: Mapping[str, Any]) -> dict[str, Any]:
+    def converted(self, section: str, entries: Entries) -> dict[str, Any]:
         """[fix] or [decide] with its units converted. An entry with a fault is dropped."""
         declared = self.model.declared
 

@@ -1,10 +1,8 @@
 """The square-root formula, and a search of each price band where options leave no formula."""
 
-from typing import Any
-
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data, Values
 from formulations.core.model import Outlook, Plan
 from formulations.core.search import bisect
 from formulations.models.classic import pricing, shortage
@@ -21,16 +19,16 @@ def has_no_backorders(p: Data, decision: str) -> Array:
     return np.isinf(p.backorder_cost) & (decision == "max_backorder")
 
 
-def backordered_share(p: Any) -> Array:
+def backordered_share(p: Values) -> Array:
     """The best share of the stock's swing to spend below zero."""
     return p.holding_cost / (p.holding_cost + p.backorder_cost)
 
 
-def finite_backorder_cost(p: Any) -> Array:
+def finite_backorder_cost(p: Values) -> Array:
     return np.where(np.isfinite(p.backorder_cost), p.backorder_cost, 0.0)
 
 
-def textbook_cycle(setup_cost: Any, holding_cost_per_time: Any) -> Array:
+def textbook_cycle(setup_cost: Amount, holding_cost_per_time: Amount) -> Array:
     """The EOQ's cycle, as a cold start; 1 where a cost of zero leaves no scale."""
     cycle = np.sqrt(2 * setup_cost / holding_cost_per_time)
     return np.where(np.isfinite(cycle) & (cycle > 0), cycle, 1.0)

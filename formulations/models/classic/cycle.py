@@ -1,16 +1,14 @@
 """One cycle of the classic model, costed from its flows."""
 
-from typing import Any
-
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data
 from formulations.core.stock import Cycle, Stock
 from formulations.models.classic.price_breaks import REACHES
 from formulations.models.safety_stock import service_faults
 
 
-def stock_and_shortage_costs(p: Data, good: Stock) -> tuple[Any, Any]:
+def stock_and_shortage_costs(p: Data, good: Stock) -> tuple[Amount, Amount]:
     """What holding a stock costs while it is above zero, and what owing costs while it is below."""
     allowed = np.isfinite(p.backorder_cost)
     if not allowed.any():
@@ -19,7 +17,7 @@ def stock_and_shortage_costs(p: Data, good: Stock) -> tuple[Any, Any]:
     return p.holding_cost * (good.area + owed), np.where(allowed, p.backorder_cost, 0.0) * owed
 
 
-def with_safety_stock(p: Data, plan: Columns, cycle: Cycle, exposure: Any) -> Cycle:
+def with_safety_stock(p: Data, plan: Columns, cycle: Cycle, exposure: Amount) -> Cycle:
     """Set apart the stock that a cycle never touches, which must cover random demand for the time `exposure`."""
     if hasattr(p, "demand_sd"):
         reserve = np.maximum(cycle.stocks["good"].lowest, 0.0)

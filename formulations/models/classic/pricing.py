@@ -1,21 +1,21 @@
 """Price breaks, for the closed form."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from formulations.core.data import Array, Data
+from formulations.core.data import Amount, Array, Data
 from formulations.models.classic.price_breaks import REACHES
 
 
 class Band(NamedTuple):
     """From `start` to `end`, a lot costs `premium` plus `price` for each unit."""
 
-    start: Any
-    end: Any
+    start: Amount
+    end: Amount
     price: Array
-    premium: Any
+    premium: Amount
 
 
 def bands(p: Data) -> Iterator[Band]:
@@ -36,7 +36,7 @@ def mean_price(p: Data, lot_size: Array) -> Array:
     return price
 
 
-def carried_share(p: Data) -> Any:
+def carried_share(p: Data) -> Amount:
     """How much holding_cost moves with the price."""
     return p.holding_follows_price * p.holding_cost / p.break_price[:, 0] if hasattr(p, "price_breaks") else 0.0
 

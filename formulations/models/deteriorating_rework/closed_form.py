@@ -2,11 +2,10 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data
 from formulations.core.model import Outlook, Plan
 from formulations.core.quadrature import legendre_rule
 from formulations.core.search import highest_point, pick
@@ -20,12 +19,12 @@ PLAIN_SPAN = 8.0
 PRODUCTS_AT_ONCE = 64
 
 
-def _faded(rate: Any, time: Any) -> Array:
+def _faded(rate: Amount, time: Amount) -> Array:
     """The integral of exp(-rate * t) up to `time`."""
     return np.where(rate == 0, time, -np.expm1(-rate * time) / rate)
 
 
-def _faded_moment(rate: Any, time: Any) -> Array:
+def _faded_moment(rate: Amount, time: Amount) -> Array:
     """The integral of t * exp(-rate * t), by its series where the formula would cancel."""
     z = rate * time
     series = 1 / 2 + z * (-1 / 3 + z * (1 / 8 + z * (-1 / 30 + z * (1 / 144 + z * (-1 / 840 + z / 5760)))))
@@ -36,12 +35,12 @@ def _time_to_empty(stock: Array, outflow: Array, decay: Array) -> Array:
     return np.where(decay == 0, stock / outflow, np.log1p(decay * stock / outflow) / decay)
 
 
-def _held(p: Data, decay: Array, time: Array, rising: bool) -> tuple[Array, Array]:
+def _held(p: Data, decay: Array, time: Array, rising: bool) -> tuple[Amount, Amount]:
     """Integrals of I and t * I, discounted, for a stock that fills from empty or drains to it at rate 1."""
     discount = p.discount_rate
     both = decay + discount
-    zeroth: Any = 0.0
-    first: Any = 0.0
+    zeroth: Amount = 0.0
+    first: Amount = 0.0
     for node, weight in zip(*legendre_rule(5), strict=True):
         clock = node * time
         level = _faded(decay, clock) if rising else _faded(-decay, time - clock)
@@ -72,9 +71,9 @@ def evaluate(p: Data, decisions: Columns) -> Plan:
     idle_time = _time_to_empty(peak, demand, good_decay)  # Eq. 28
     spacing = run_time + idle_time
     batch = spoil_rate * _faded(defective_decay, run_time)  # Eq. 19
-    runs: Any = 0.0
-    collected: Any = 0.0
-    waiting: list[Any] = [0.0, 0.0]
+    runs: Amount = 0.0
+    collected: Amount = 0.0
+    waiting: list[Amount] = [0.0, 0.0]
     later_start, later_batch = np.exp(-delay * spacing), np.exp(-defective_decay * spacing)
     for later_runs in range(int(np.max(setups))):
         # By Horner's rule: each earlier run puts all those after it one spacing later.

@@ -1,11 +1,10 @@
 """One cycle, integrated numerically from Eqs. 1-4 and 13-15, with every cash flow discounted to its start."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data
 from formulations.core.stock import Cycle, Stock, Stretch
 
 
@@ -29,11 +28,11 @@ class _Books:
 
     def __init__(self, p: Data) -> None:
         self.p = p
-        self.amounts: dict[str, Any] = defaultdict(float)
+        self.amounts: dict[str, Amount] = defaultdict(float)
         self.good = Stock(time=np.zeros(p.count))
-        self.machine: list[tuple[str, Any, Any]] = []
+        self.machine: list[tuple[str, Amount, Amount]] = []
 
-    def book(self, term: str, phase: Stretch, rate: Any) -> None:
+    def book(self, term: str, phase: Stretch, rate: Amount) -> None:
         self.amounts[term] += phase.integral(rate, self.p.discount_rate)
 
     def hold(self, stock: Stock, duration: Array, inflow: Array, decay: Array, holding_cost: Array) -> Stretch:

@@ -4,7 +4,6 @@ The paper discounts each phase from its own start. Corrected, a phase is also di
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -12,6 +11,7 @@ import pyomo.core as pyo
 from formulations.core.data import Data
 from formulations.core.model import SEARCH_RANGE, Hint
 from formulations.models.integrals import convolved, decay
+from formulations.programs.evaluation import Condition, Expression
 from formulations.programs.kinks import larger
 
 
@@ -19,7 +19,7 @@ def closed_sums(m: pyo.Block) -> None:
     """The sums over runs in closed form: smooth in n, and exact at every whole n."""
     phases(m)
 
-    def over_runs(j: str, rates: Sequence[Any], delay: Any, *shorter: Any) -> Any:
+    def over_runs(j: str, rates: Sequence[Expression], delay: Expression, *shorter: Expression) -> Expression:
         """The sum of exp(-delay * a run's start) * convolved(rates, the time from it to the last run).
 
         One more convolution over the whole span falls into n pieces, and `shorter` holds the same sum
@@ -30,15 +30,15 @@ def closed_sums(m: pyo.Block) -> None:
         return (whole - pieces) / integral(m, j, [rates[-1], delay], m.spacing[j])
 
     @m.Expression(m.products, doc="The runs, each discounted to the start of the cycle")
-    def runs(m: pyo.Block, j: str) -> Any:
+    def runs(m: pyo.Block, j: str) -> Expression:
         return m.setups[j] if m.published else over_runs(j, [0], m.discount_rate[j])
 
     @m.Expression(m.products, doc="The runs' batches of defects, as far as they last until the final run ends")
-    def batches(m: pyo.Block, j: str) -> Any:
+    def batches(m: pyo.Block, j: str) -> Expression:
         return over_runs(j, [defective_decay(m, j)], 0)
 
     @m.Expression(m.products, [0, 1], doc="Eq. 22 per unit of a batch, and the same weighted by t")
-    def waiting(m: pyo.Block, j: str, power: int) -> Any:
+    def waiting(m: pyo.Block, j: str, power: int) -> Expression:
         if power and not m.holding_grows[j]:
             return 0.0
         delay, rate = 0 if m.published else m.discount_rate[j], defective_decay(m, j) + m.discount_rate[j]
@@ -62,27 +62,27 @@ def disjunctive(m: pyo.Block) -> None:
     m.chosen = pyo.Var([(j, n) for j in m.products for n in counts[j]], domain=pyo.Binary)
 
     @m.Constraint(m.products, doc="One disjunct holds")
-    def one_choice(m: pyo.Block, j: str) -> Any:
+    def one_choice(m: pyo.Block, j: str) -> Condition:
         return sum(m.chosen[j, n] for n in counts[j]) == 1
 
     @m.Constraint(m.products, doc="It sets n")
-    def counted(m: pyo.Block, j: str) -> Any:
+    def counted(m: pyo.Block, j: str) -> Condition:
         return sum(n * m.chosen[j, n] for n in counts[j]) == m.setups[j]
 
     @m.Expression(m.chosen.index_set(), doc="Whether there is a k-th run")
-    def exists(m: pyo.Block, j: str, k: int) -> Any:
+    def exists(m: pyo.Block, j: str, k: int) -> Expression:
         return sum(m.chosen[j, n] for n in counts[j][k - 1 :]) if k > 1 else 1.0
 
     @m.Expression(m.products, doc="The runs, each discounted to the start of the cycle")
-    def runs(m: pyo.Block, j: str) -> Any:
+    def runs(m: pyo.Block, j: str) -> Expression:
         return sum(m.exists[j, k] * late(m, j, (k - 1) * m.spacing[j]) for k in counts[j])
 
     @m.Expression(m.products, doc="The runs' batches of defects, as far as they last until the final run ends")
-    def batches(m: pyo.Block, j: str) -> Any:
+    def batches(m: pyo.Block, j: str) -> Expression:
         return sum(m.exists[j, k] * decay(defective_decay(m, j), (k - 1) * m.spacing[j]) for k in counts[j])
 
     @m.Expression(m.products, [0, 1], doc="Eq. 22 per unit of a batch, and the same weighted by t")
-    def waiting(m: pyo.Block, j: str, power: int) -> Any:
+    def waiting(m: pyo.Block, j: str, power: int) -> Expression:
         rates = [0, *[defective_decay(m, j) + m.discount_rate[j]] * (power + 1)]
         return sum(
             m.exists[j, k]
@@ -95,26 +95,26 @@ def disjunctive(m: pyo.Block) -> None:
     profit(m)
 
 
-def demand(m: pyo.Block, j: str) -> Any:
+def demand(m: pyo.Block, j: str) -> Expression:
     return m.demand_scale[j] / m.price[j] ** m.price_elasticity[j]
 
 
-def good_decay(m: pyo.Block, j: str) -> Any:
+def good_decay(m: pyo.Block, j: str) -> Expression:
     """θ_s."""
     return m.deterioration_rate[j] - m.preservation_effect[j] * m.preservation_spend[j]
 
 
-def defective_decay(m: pyo.Block, j: str) -> Any:
+def defective_decay(m: pyo.Block, j: str) -> Expression:
     """θ_R."""
     return m.deterioration_rate[j] - m.preservation_effect[j] * m.rework_preservation_spend[j]
 
 
-def late(m: pyo.Block, j: str, start: Any) -> Any:
+def late(m: pyo.Block, j: str, start: Expression) -> Expression:
     """The discount for starting late."""
     return 1.0 if m.published else decay(m.discount_rate[j], start)
 
 
-def integral(m: pyo.Block, j: str, rates: Sequence[Any], time: Any) -> Any:
+def integral(m: pyo.Block, j: str, rates: Sequence[Expression], time: Expression) -> Expression:
     """The doublings reach over a whole cycle, and one run of many needs fewer."""
     is_of_one_run = any(time is own[j] for own in (m.run_time, m.idle_time, m.spacing))
     return convolved(rates, time, max(m.doublings[j] - is_of_one_run * int(np.log2(m.max_setups[j])), 0))
@@ -127,76 +127,76 @@ def phases(m: pyo.Block) -> None:
     m.idle_time, m.rework_time, m.rework_idle_time, m.cycle_time = (pyo.Var(m.products) for _ in range(4))
 
     @m.Expression(m.products, doc="Time from the start of one run to that of the next")
-    def spacing(m: pyo.Block, j: str) -> Any:
+    def spacing(m: pyo.Block, j: str) -> Expression:
         return m.run_time[j] + m.idle_time[j]
 
     @m.Expression(m.products, doc="Units started per run")
-    def lot_size(m: pyo.Block, j: str) -> Any:
+    def lot_size(m: pyo.Block, j: str) -> Expression:
         return m.production_rate[j] * m.run_time[j]
 
 
 def stock_balances(m: pyo.Block) -> None:
     """Each phase lasts until a stock is used up."""
 
-    def time_to_empty(j: str, stock: Any, outflow: Any, rate: Any) -> Any:
+    def time_to_empty(j: str, stock: Expression, outflow: Expression, rate: Expression) -> Expression:
         """ln(1 + rate * stock / outflow) / rate, in a form that does not divide by the rate."""
         exponent = pyo.log(1 + rate * (stock / outflow))
         return stock / outflow / convolved([0, -exponent], 1.0, min(m.doublings[j], 7))
 
     @m.Expression(m.products, doc="Good stock when a run ends (Eq. 5)")
-    def run_peak(m: pyo.Block, j: str) -> Any:
+    def run_peak(m: pyo.Block, j: str) -> Expression:
         rise = m.production_rate[j] * (1 - m.defect_fraction[j]) - demand(m, j)
         return rise * integral(m, j, [0, good_decay(m, j)], m.run_time[j])
 
     @m.Expression(m.products, doc="Good stock when rework ends (Eq. 9)")
-    def rework_peak(m: pyo.Block, j: str) -> Any:
+    def rework_peak(m: pyo.Block, j: str) -> Expression:
         return (m.rework_rate[j] - demand(m, j)) * integral(m, j, [0, good_decay(m, j)], m.rework_time[j])
 
     @m.Expression(m.products, doc="Most good units in stock")
-    def peak_inventory(m: pyo.Block, j: str) -> Any:
+    def peak_inventory(m: pyo.Block, j: str) -> Expression:
         return larger(m.run_peak[j], m.rework_peak[j])
 
     @m.Expression(m.products, doc="Defective stock when a run ends (Eq. 19)")
-    def batch(m: pyo.Block, j: str) -> Any:
+    def batch(m: pyo.Block, j: str) -> Expression:
         return m.production_rate[j] * m.defect_fraction[j] * integral(m, j, [0, defective_decay(m, j)], m.run_time[j])
 
     @m.Constraint(m.products, doc="Eq. 28")
-    def run_is_sold(m: pyo.Block, j: str) -> Any:
+    def run_is_sold(m: pyo.Block, j: str) -> Condition:
         return m.idle_time[j] == time_to_empty(j, m.run_peak[j], demand(m, j), good_decay(m, j))
 
     @m.Constraint(m.products, doc="Eq. 30, with Eq. 23")
-    def all_is_reworked(m: pyo.Block, j: str) -> Any:
+    def all_is_reworked(m: pyo.Block, j: str) -> Condition:
         collected = m.batch[j] * decay(defective_decay(m, j), m.idle_time[j]) * m.batches[j]
         return m.rework_time[j] == time_to_empty(j, collected, m.rework_rate[j], defective_decay(m, j))
 
     @m.Constraint(m.products, doc="Eq. 29")
-    def rework_is_sold(m: pyo.Block, j: str) -> Any:
+    def rework_is_sold(m: pyo.Block, j: str) -> Condition:
         return m.rework_idle_time[j] == time_to_empty(j, m.rework_peak[j], demand(m, j), good_decay(m, j))
 
     @m.Constraint(m.products, doc="The phases add up to T")
-    def phases_fill_cycle(m: pyo.Block, j: str) -> Any:
+    def phases_fill_cycle(m: pyo.Block, j: str) -> Condition:
         return m.cycle_time[j] == m.setups[j] * m.spacing[j] + m.rework_time[j] + m.rework_idle_time[j]
 
 
 def stock_areas(m: pyo.Block) -> None:
     """The discounted integrals over a cycle of I, and of t·I where the holding cost grows."""
 
-    def rising(j: str, rate: Any, time: Any, power: int) -> Any:
+    def rising(j: str, rate: Expression, time: Expression, power: int) -> Expression:
         """Per unit of net flow, for a stock that rises from zero as in Eqs. 5, 9 and 16."""
         discount, both = m.discount_rate[j], m.discount_rate[j] + rate
         repeats = [[discount], [both]] if power else [[]]
         return sum(integral(m, j, [0, discount, both, *repeat], time) for repeat in repeats)
 
-    def falling(j: str, rate: Any, time: Any, power: int) -> Any:
+    def falling(j: str, rate: Expression, time: Expression, power: int) -> Expression:
         """The same for one that falls to zero, as in Eqs. 7, 11 and 24."""
         return integral(m, j, [0, -rate, *[m.discount_rate[j]] * (power + 1)], time)
 
     @m.Expression(m.products, [0, 1], doc="Of good stock")
-    def good_area(m: pyo.Block, j: str, power: int) -> Any:
+    def good_area(m: pyo.Block, j: str, power: int) -> Expression:
         if power and not m.holding_grows[j]:
             return 0.0
 
-        def tooth(output: Any, up: Any, down: Any) -> Any:
+        def tooth(output: Expression, up: Expression, down: Expression) -> Expression:
             built = (output - demand(m, j)) * rising(j, good_decay(m, j), up, power)
             return built + late(m, j, up) * demand(m, j) * falling(j, good_decay(m, j), down, power)
 
@@ -204,7 +204,7 @@ def stock_areas(m: pyo.Block) -> None:
         return m.runs[j] * of_run + m.at_rework[j] * tooth(m.rework_rate[j], m.rework_time[j], m.rework_idle_time[j])
 
     @m.Expression(m.products, [0, 1], doc="Of defective stock")
-    def defective_area(m: pyo.Block, j: str, power: int) -> Any:
+    def defective_area(m: pyo.Block, j: str, power: int) -> Expression:
         if power and not m.holding_grows[j]:
             return 0.0
         spoil_rate, rate = m.production_rate[j] * m.defect_fraction[j], defective_decay(m, j)
@@ -218,44 +218,44 @@ def stock_areas(m: pyo.Block) -> None:
 def profit(m: pyo.Block) -> None:
     """The terms of Eq. 27, per unit of time."""
 
-    def present(j: str, time: Any) -> Any:
+    def present(j: str, time: Expression) -> Expression:
         return integral(m, j, [0, m.discount_rate[j]], time)
 
-    def learned(j: str, cost: pyo.Param, removable: pyo.Param) -> Any:
+    def learned(j: str, cost: pyo.Param, removable: pyo.Param) -> Expression:
         return cost[j] + removable[j] / m.cycle_number[j] ** m.learning_exponent[j]
 
     @m.Expression(m.products, doc="The discount when rework starts")
-    def at_rework(m: pyo.Block, j: str) -> Any:
+    def at_rework(m: pyo.Block, j: str) -> Expression:
         return late(m, j, m.setups[j] * m.spacing[j])
 
     stock_areas(m)
 
     @m.Expression(m.products, doc="The cycle's length, discounted")
-    def selling_time(m: pyo.Block, j: str) -> Any:
+    def selling_time(m: pyo.Block, j: str) -> Expression:
         if not m.published:
             return present(j, m.cycle_time[j])
         each_run = present(j, m.run_time[j]) + present(j, m.idle_time[j])
         return m.runs[j] * each_run + present(j, m.rework_time[j]) + present(j, m.rework_idle_time[j])
 
     @m.Expression(m.products, doc="Income from demand")
-    def sales(m: pyo.Block, j: str) -> Any:
+    def sales(m: pyo.Block, j: str) -> Expression:
         return m.price[j] * demand(m, j) * (m.selling_time[j] / m.cycle_time[j])
 
     @m.Expression(m.products, doc="Cost of the setups, after learning")
-    def setup(m: pyo.Block, j: str) -> Any:
+    def setup(m: pyo.Block, j: str) -> Expression:
         of_runs = m.runs[j] * learned(j, m.setup_cost, m.setup_learning_cost)
         return (
             of_runs + m.at_rework[j] * learned(j, m.rework_setup_cost, m.rework_setup_learning_cost)
         ) / m.cycle_time[j]
 
     @m.Expression(m.products, doc="Cost of both stocks, at h + γ·t")
-    def holding(m: pyo.Block, j: str) -> Any:
+    def holding(m: pyo.Block, j: str) -> Expression:
         steady = m.holding_cost[j] * m.good_area[j, 0] + m.rework_holding_cost[j] * m.defective_area[j, 0]
         return (steady + m.holding_cost_growth[j] * (m.good_area[j, 1] + m.defective_area[j, 1])) / m.cycle_time[j]
 
     @m.Expression(m.products, doc="At η per unit. As published, only for the share α of one run and of rework")
-    def production(m: pyo.Block, j: str) -> Any:
-        def cost(rate: Any, time: Any) -> Any:
+    def production(m: pyo.Block, j: str) -> Expression:
+        def cost(rate: Expression, time: Expression) -> Expression:
             return (m.material_cost[j] * rate + m.labour_cost[j] + m.tooling_cost[j] * rate**2) * present(j, time)
 
         making, reworking = cost(m.production_rate[j], m.run_time[j]), cost(m.rework_rate[j], m.rework_time[j])
@@ -264,7 +264,7 @@ def profit(m: pyo.Block) -> None:
         return (m.runs[j] * making + m.at_rework[j] * reworking) / m.cycle_time[j]
 
     @m.Expression(m.products, doc="Cost of what decays. As published, of good output less demand")
-    def deterioration(m: pyo.Block, j: str) -> Any:
+    def deterioration(m: pyo.Block, j: str) -> Expression:
         lost = good_decay(m, j) * m.good_area[j, 0] + defective_decay(m, j) * m.defective_area[j, 0]
         if m.published:
             made = m.runs[j] * m.production_rate[j] * (1 - m.defect_fraction[j]) * present(j, m.run_time[j])
@@ -272,7 +272,7 @@ def profit(m: pyo.Block) -> None:
         return learned(j, m.deterioration_cost, m.deterioration_learning_cost) * (lost / m.cycle_time[j])
 
     @m.Expression(m.products, doc="ξ_s + ξ_R, which the paper leaves out")
-    def preservation(m: pyo.Block, j: str) -> Any:
+    def preservation(m: pyo.Block, j: str) -> Expression:
         spend = m.preservation_spend[j] + m.rework_preservation_spend[j]
         return 0.0 if m.published else spend * (m.selling_time[j] / m.cycle_time[j])
 

@@ -1,10 +1,10 @@
 """What no schedule can beat: each product on its own cycle, with all setups fitted into the spare time."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data, Values
 from formulations.core.model import Assumption, Plan
 from formulations.models.lot_schedule.setups import cheapest_entry, has_changeovers, matrices
 from formulations.models.scrap_capacity.plant import holding_slope, independent_cycles, load
@@ -19,7 +19,7 @@ class Least(NamedTuple):
     longest: Array
 
 
-def cover(p: Any, lot: Any) -> Any:
+def cover(p: Values, lot: Amount) -> Array:
     """The span of demand that a lot meets."""
     return lot * (1 - p.defect_fraction) / p.demand_rate
 

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data
 from formulations.core.model import Extras
 from formulations.core.stock import Cycle, Stock
 
@@ -66,7 +65,7 @@ def _replay(p: Data, table: Timetable, defects: Array, starts: Array, ends: Arra
     """`starts` and `ends` have the runs on their last axis, and `defects` the products."""
     nothing = np.zeros(p.count)
     good, scrap = Stock(table.opening_stock(p), nothing), Stock(nothing, nothing)
-    running: Any = 0.0
+    running: Amount = 0.0
     for run, exists in zip(*table.by_turn(p.count), strict=True):
         waiting, making = exists * (starts[..., run] - good.time), exists * (ends - starts)[..., run]
         good.flow(waiting, -p.demand_rate)

@@ -1,7 +1,6 @@
 """Programs for the lot schedule: the times of a given sequence, power-of-two multiples, and a relaxation."""
 
 import math
-from typing import Any
 
 import pyomo.core as pyo
 
@@ -10,6 +9,7 @@ from formulations.core.model import Formulation, Hint
 from formulations.models.lot_schedule.cycle import DETAILS
 from formulations.models.parts import positive
 from formulations.models.scrap_capacity.programs import load
+from formulations.programs.evaluation import Condition, Expression
 from formulations.programs.kinks import largest
 
 
@@ -31,55 +31,55 @@ def sequence(m: pyo.Block) -> None:
     setups = {slot: changeover(m, product[(slot - 1) % len(product)], j) for slot, j in product.items()}
 
     @m.Expression(m.places, doc="When a run starts")
-    def run_start(m: pyo.Block, slot: int) -> Any:
+    def run_start(m: pyo.Block, slot: int) -> Expression:
         return m.start[slot] + setups[slot][0]
 
     @m.Expression(m.places, doc="When a run ends")
-    def run_end(m: pyo.Block, slot: int) -> Any:
+    def run_end(m: pyo.Block, slot: int) -> Expression:
         return m.run_start[slot] + load(m, product[slot]) * m.cover[slot]
 
     @m.Constraint(m.places, doc="A run covers demand until its product's next run is needed")
-    def stock_lasts(m: pyo.Block, slot: int) -> Any:
+    def stock_lasts(m: pyo.Block, slot: int) -> Condition:
         own = m.slots[product[slot]]
         following = own[(own.index(slot) + 1) % len(own)]
         needed = m.run_start[following] + m.lead[following] + (m.repeat_length if following <= slot else 0)
         return m.run_start[slot] + m.lead[slot] + m.cover[slot] == needed
 
     @m.Constraint(m.places, doc="A run ends before the next setup starts")
-    def one_at_a_time(m: pyo.Block, slot: int) -> Any:
+    def one_at_a_time(m: pyo.Block, slot: int) -> Condition:
         return m.run_end[slot] <= (m.start[slot + 1] if slot + 1 in m.places else m.repeat_length)
 
     @m.Constraint([slot for slot, j in product.items() if m.min_lot[j] > 0], doc="Each lot is min_lot or more")
-    def run_at_least(m: pyo.Block, slot: int) -> Any:
+    def run_at_least(m: pyo.Block, slot: int) -> Condition:
         return started(m, product[slot]) * m.cover[slot] >= m.min_lot[product[slot]]
 
     @m.Constraint([slot for slot, j in product.items() if m.max_lot[j] < math.inf], doc="And max_lot or less")
-    def run_at_most(m: pyo.Block, slot: int) -> Any:
+    def run_at_most(m: pyo.Block, slot: int) -> Condition:
         return started(m, product[slot]) * m.cover[slot] <= m.max_lot[product[slot]]
 
     @m.Constraint(m.places, doc="Stock that costs nothing would otherwise be made ever earlier")
-    def lead_within_repeat(m: pyo.Block, slot: int) -> Any:
+    def lead_within_repeat(m: pyo.Block, slot: int) -> Condition:
         is_bounded = m.lead[slot].fixed or m.holding_is_charged[product[slot]]
         return pyo.Constraint.Skip if is_bounded else m.lead[slot] <= m.repeat_length
 
     @m.Expression(m.products, doc="Cost of the setups")
-    def setup(m: pyo.Block, j: str) -> Any:
+    def setup(m: pyo.Block, j: str) -> Expression:
         return sum(setups[slot][1] for slot in m.slots[j]) / m.repeat_length
 
     @m.Expression(m.products, doc="Runs per repeat")
-    def runs(m: pyo.Block, j: str) -> Any:
+    def runs(m: pyo.Block, j: str) -> Expression:
         return float(len(m.slots[j]))
 
     @m.Expression(m.products, doc="Mean time between two runs")
-    def cycle_time(m: pyo.Block, j: str) -> Any:
+    def cycle_time(m: pyo.Block, j: str) -> Expression:
         return m.repeat_length / len(m.slots[j])
 
     @m.Expression(m.products, doc="Most good units in stock")
-    def peak_inventory(m: pyo.Block, j: str) -> Any:
+    def peak_inventory(m: pyo.Block, j: str) -> Expression:
         return largest([m.demand_rate[j] * (m.lead[slot] + (1 - load(m, j)) * m.cover[slot]) for slot in m.slots[j]])
 
     @m.Expression(m.products, doc="Cost of each run's stock, and of what waits because the run is early")
-    def holding(m: pyo.Block, j: str) -> Any:
+    def holding(m: pyo.Block, j: str) -> Expression:
         own = m.slots[j]
         waiting = sum(m.lead[slot] * m.cover[slot] / m.repeat_length for slot in own) if len(own) > 1 else 0.0
         teeth = sum(m.cover[slot] ** 2 / m.repeat_length for slot in own)
@@ -95,18 +95,18 @@ def sequence(m: pyo.Block) -> None:
     )
 
 
-def changeover(m: pyo.Block, before: str, j: str) -> tuple[Any, Any]:
+def changeover(m: pyo.Block, before: str, j: str) -> tuple[Expression, Expression]:
     """The time and the cost of a setup. What is not listed takes the values of the product that comes next."""
     time, cost = (m.changeovers[j] or {}).get(before, (math.nan, math.nan))
     return m.setup_time[j] if math.isnan(time) else time, m.setup_cost[j] if math.isnan(cost) else cost
 
 
-def started(m: pyo.Block, j: str) -> Any:
+def started(m: pyo.Block, j: str) -> Expression:
     """Units started per unit of time."""
     return m.demand_rate[j] / (1 - m.defect_fraction[j])
 
 
-def holding_slope(m: pyo.Block, j: str) -> Any:
+def holding_slope(m: pyo.Block, j: str) -> Expression:
     """Cost per unit of time of holding good stock and scrap, per unit of cycle."""
     scrap = m.production_rate[j] * m.defect_fraction[j] * load(m, j) ** 2
     return m.holding_cost[j] * (m.demand_rate[j] * (1 - load(m, j)) + scrap) / 2
@@ -117,19 +117,19 @@ def mean_lots(m: pyo.Block) -> None:
     m.utilisation = pyo.Expression(expr=sum(load(m, j) for j in m.products))
 
     @m.Expression(m.products, doc="Mean units started per run")
-    def lot_size(m: pyo.Block, j: str) -> Any:
+    def lot_size(m: pyo.Block, j: str) -> Expression:
         return started(m, j) * m.cycle_time[j]
 
     @m.Expression(m.products, doc="Mean length of a run")
-    def run_time(m: pyo.Block, j: str) -> Any:
+    def run_time(m: pyo.Block, j: str) -> Expression:
         return load(m, j) * m.cycle_time[j]
 
     @m.Expression(m.products, doc="Cost of the units made")
-    def production(m: pyo.Block, j: str) -> Any:
+    def production(m: pyo.Block, j: str) -> Expression:
         return m.unit_cost[j] * started(m, j)
 
     @m.Expression(m.products, doc="Cost of the units scrapped")
-    def disposal(m: pyo.Block, j: str) -> Any:
+    def disposal(m: pyo.Block, j: str) -> Expression:
         return m.disposal_cost[j] * m.defect_fraction[j] * started(m, j)
 
 
@@ -137,15 +137,15 @@ def mean_lot_limits(m: pyo.Block) -> None:
     """The limits on each lot hold for their mean too."""
 
     @m.Constraint([j for j in m.products if m.min_lot[j] > 0], doc="The mean lot is min_lot or more")
-    def lot_at_least(m: pyo.Block, j: str) -> Any:
+    def lot_at_least(m: pyo.Block, j: str) -> Condition:
         return m.lot_size[j] >= m.min_lot[j]
 
     @m.Constraint([j for j in m.products if m.max_lot[j] < math.inf], doc="And max_lot or less")
-    def lot_at_most(m: pyo.Block, j: str) -> Any:
+    def lot_at_most(m: pyo.Block, j: str) -> Condition:
         return m.lot_size[j] <= m.max_lot[j]
 
 
-def timetable(m: pyo.Block, rows: list[tuple[Any, ...]]) -> None:
+def timetable(m: pyo.Block, rows: list[tuple[Expression, ...]]) -> None:
     """The columns that the simulation replays, from a row per place in the sequence."""
     numbered = [(m.products.ord(j) - 1, *rest) for j, *rest in rows]
     for name, values in zip(DETAILS, zip(*numbered, strict=True), strict=True):
@@ -153,7 +153,7 @@ def timetable(m: pyo.Block, rows: list[tuple[Any, ...]]) -> None:
 
 
 def sequence_hints(m: pyo.Block, p: Data, start: Data) -> dict[str, Hint]:
-    def by_slot(values: Any) -> dict[int, float]:
+    def by_slot(values: Expression) -> dict[int, float]:
         return {
             slot: own for slots, row in zip(p.slots, values, strict=True) for slot, own in zip(slots, row, strict=True)
         }
@@ -190,48 +190,48 @@ def power_of_two(m: pyo.Block) -> None:
     m.repeat_length = pyo.Expression(expr=periods * m.basic_period)
 
     @m.Constraint(m.options, doc="An option that is not chosen has no share")
-    def share_at_most(m: pyo.Block, *option: Any) -> Any:
+    def share_at_most(m: pyo.Block, *option: str | int) -> Condition:
         return m.share[option] <= high * m.chosen[option]
 
     @m.Constraint(m.options, doc="A chosen one has a whole period")
-    def share_at_least(m: pyo.Block, *option: Any) -> Any:
+    def share_at_least(m: pyo.Block, *option: str | int) -> Condition:
         return m.share[option] >= low * m.chosen[option]
 
     @m.Constraint(m.products, doc="One option is chosen")
-    def one_choice(m: pyo.Block, j: str) -> Any:
+    def one_choice(m: pyo.Block, j: str) -> Condition:
         return sum(m.chosen[option] for option in options[j]) == 1
 
     @m.Constraint(m.products, doc="Its share is the basic period")
-    def shares_add_up(m: pyo.Block, j: str) -> Any:
+    def shares_add_up(m: pyo.Block, j: str) -> Condition:
         return sum(m.share[option] for option in options[j]) == m.basic_period
 
     @m.Constraint(m.products, doc="The cycle is its multiple of that")
-    def cycle_is_multiple(m: pyo.Block, j: str) -> Any:
+    def cycle_is_multiple(m: pyo.Block, j: str) -> Condition:
         return sum(option[1] * m.share[option] for option in options[j]) == m.cycle_time[j]
 
-    def work(period: int) -> list[tuple[Any, Any, Any]]:
+    def work(period: int) -> list[tuple[Expression, Expression, Expression]]:
         """With the most frequent products first in every period, each product's runs are evenly spaced."""
         due = sorted((option for option in m.options if period % option[1] == option[2]), key=lambda option: option[1])
         return [(own, m.setup_time[own[0]] * m.chosen[own], load(m, own[0]) * own[1] * m.share[own]) for own in due]
 
     @m.Constraint(range(periods), doc="A period's setups and runs fit into it")
-    def period_fits(m: pyo.Block, period: int) -> Any:
+    def period_fits(m: pyo.Block, period: int) -> Condition:
         return sum(setup + run for _, setup, run in work(period)) <= m.basic_period
 
     @m.Expression(m.products, doc="Runs per repeat")
-    def runs(m: pyo.Block, j: str) -> Any:
+    def runs(m: pyo.Block, j: str) -> Expression:
         return sum(periods // option[1] * m.chosen[option] for option in options[j])
 
     @m.Expression(m.products, doc="Most good units in stock")
-    def peak_inventory(m: pyo.Block, j: str) -> Any:
+    def peak_inventory(m: pyo.Block, j: str) -> Expression:
         return m.demand_rate[j] * (1 - load(m, j)) * m.cycle_time[j]
 
     @m.Expression(m.products, doc="Cost of the mean stock")
-    def holding(m: pyo.Block, j: str) -> Any:
+    def holding(m: pyo.Block, j: str) -> Expression:
         return holding_slope(m, j) * m.cycle_time[j]
 
     @m.Expression(m.products, doc="Cost of the setups")
-    def setup(m: pyo.Block, j: str) -> Any:
+    def setup(m: pyo.Block, j: str) -> Expression:
         return m.setup_cost[j] / m.cycle_time[j]
 
     mean_lots(m)
@@ -264,7 +264,7 @@ def independent(m: pyo.Block) -> None:
     m.excess_peak, m.excess_holding = (pyo.Var(m.products, domain=pyo.NonNegativeReals) for _ in range(2))
     m.excess_setup = pyo.Var([j for j in m.products if m.changeovers[j]], domain=pyo.NonNegativeReals)
 
-    def least(j: str, figure: int) -> Any:
+    def least(j: str, figure: int) -> Expression:
         """Of a product's setup times or costs. Its own counts at its lowest, if it is a decision."""
         entries = [changeover(m, before, j)[figure] for before in (m.products if m.changeovers[j] else [j])]
         if len(entries) == 1:
@@ -272,23 +272,23 @@ def independent(m: pyo.Block) -> None:
         return min(pyo.value(own) if pyo.is_fixed(own) else own.lb for own in entries)
 
     @m.Expression(m.products, doc="Cost of the setups")
-    def setup(m: pyo.Block, j: str) -> Any:
+    def setup(m: pyo.Block, j: str) -> Expression:
         return least(j, 1) / m.cycle_time[j] + (m.excess_setup[j] if m.changeovers[j] else 0.0)
 
     @m.Constraint(m.products, doc="Each product runs at least once")
-    def within_repeat(m: pyo.Block, j: str) -> Any:
+    def within_repeat(m: pyo.Block, j: str) -> Condition:
         return m.cycle_time[j] <= m.repeat_length
 
     @m.Expression(m.products, doc="Runs per repeat")
-    def runs(m: pyo.Block, j: str) -> Any:
+    def runs(m: pyo.Block, j: str) -> Expression:
         return m.repeat_length / m.cycle_time[j]
 
     @m.Expression(m.products, doc="Most good units in stock")
-    def peak_inventory(m: pyo.Block, j: str) -> Any:
+    def peak_inventory(m: pyo.Block, j: str) -> Expression:
         return m.demand_rate[j] * (1 - load(m, j)) * (m.cycle_time[j] + m.excess_peak[j])
 
     @m.Expression(m.products, doc="Cost of the mean stock")
-    def holding(m: pyo.Block, j: str) -> Any:
+    def holding(m: pyo.Block, j: str) -> Expression:
         return holding_slope(m, j) * (m.cycle_time[j] + m.excess_holding[j])
 
     mean_lots(m)

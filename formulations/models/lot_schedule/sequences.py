@@ -47,7 +47,7 @@ def powers_of_two(plant: Plant, cycles: Array) -> list[Array]:
 
 
 def whole_numbers(plant: Plant, cycles: Array, limit: int) -> list[Array]:
-    """Any whole runs per repeat, for repeats of many lengths, up to `limit` runs in all."""
+    """Amount whole runs per repeat, for repeats of many lengths, up to `limit` runs in all."""
     lengths = np.geomspace(cycles.min(), limit / np.sum(1 / cycles), 120)
     if plant.has_limits:
         # Where a product's limits are close together, only a whole number of its lots will do.
@@ -79,7 +79,7 @@ def packed(plant: Plant, runs: Array) -> Array:
 
 
 def interleaved(runs: Array) -> Array:
-    """Any frequencies: each product's runs evenly spaced, at phases that the golden ratio keeps apart."""
+    """Amount frequencies: each product's runs evenly spaced, at phases that the golden ratio keeps apart."""
     products = np.repeat(np.arange(len(runs)), runs)
     turns = np.arange(len(products)) - np.repeat(np.cumsum(runs) - runs, runs)
     phases = np.argsort(np.argsort(-runs, kind="stable")) * 0.6180339887 % 1

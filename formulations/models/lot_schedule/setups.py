@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data
 from formulations.models.scrap_capacity.plant import holding_slope
 
 MOST_PRODUCTS_WITH_POTENTIALS = 400
@@ -70,7 +70,7 @@ def _potentials(matrix: Array, slope: Array) -> Array:
         flows = shares[:-1] / shares.sum(axis=0) * weights / (2 * root)
         return -weights @ (root + (least - root**2) / (2 * root)), flows.sum(axis=0) - flows.sum(axis=1)
 
-    def bound(potentials: Array) -> Any:
+    def bound(potentials: Array) -> Amount:
         return weights @ np.sqrt(np.minimum(cheapest_entry(matrix / scale, potentials), ceiling))
 
     found = [np.zeros(count)]

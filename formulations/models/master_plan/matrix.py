@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Data
+from formulations.core.data import Amount, Array, Data
 from formulations.core.horizon import Demands, Linear, Rows
 from formulations.core.machines import machine_numbers
 from formulations.models.master_plan import needs
@@ -18,6 +17,7 @@ from formulations.models.master_plan.wagner_whitin import Prices, cheapest_lots
 
 # Cuts look this many economic cycles ahead, and never more than LONGEST_CUT periods.
 CYCLES_IN_A_CUT, LONGEST_CUT = 1.5, 16
+Terms = Sequence[tuple[Amount, Array]]
 
 
 class _RowList:
@@ -28,7 +28,7 @@ class _RowList:
         self.entries: list[tuple[Array, Array, Array]] = []
         self.bounds: list[Array] = []
 
-    def add(self, lower: Any, terms: Sequence[tuple[Any, Array]], upper: Any, where: Any = True) -> Array:
+    def add(self, lower: Amount, terms: Terms, upper: Amount, where: Array | bool = True) -> Array:
         where = np.broadcast_to(where, terms[0][1].shape)
         rows = self.shape[0] + np.arange(np.count_nonzero(where))
         self.shape[0] += len(rows)
@@ -48,7 +48,7 @@ class _RowList:
         return Rows(csr_array((values, tuple(places)), shape=tuple(self.shape)), *np.hstack(self.bounds))
 
 
-def _previous(variables: Array, coefficient: Any = 1.0) -> tuple[Array, Array]:
+def _previous(variables: Array, coefficient: Amount = 1.0) -> tuple[Array, Array]:
     """The term for the period before, of which the first period has none."""
     return coefficient * (np.arange(variables.shape[1]) > 0), np.roll(variables, 1, axis=1)
 
@@ -94,7 +94,7 @@ class Matrix:
             self.variables.values()
         )
 
-    def _vector(self, default: float, **values: Any) -> Array:
+    def _vector(self, default: float, **values: Amount) -> Array:
         vector = np.full(len(self.product), default)
         for name, own in values.items():
             vector[self.variables[name]] = own
@@ -107,7 +107,7 @@ class Matrix:
         most_owed = np.where(self.late[:, None], np.maximum(-self.unmade, 0.0), 0.0)
         most_owed[:, -1] = 0.0
         rows, demand = _RowList(len(self.product)), p.demand - p.stock_on_hand[:, None] * is_first
-        balance = [(self.good, lot), (-1, stock), (1, backlog), _previous(stock), _previous(backlog, -1)]
+        balance: Terms = [(self.good, lot), (-1, stock), (1, backlog), _previous(stock), _previous(backlog, -1)]
         rows.add(demand, balance, demand)
         rows.add(-np.inf, [(1, lot), (-self.most, runs)], 0)
         rows.add(0, [(1, lot), (-p.min_lot[:, None], runs)], np.inf, p.min_lot[:, None] > 0)
@@ -156,13 +156,14 @@ class Matrix:
         reach = np.minimum(CYCLES_IN_A_CUT * needs.economic_cycle(p) + 2, LONGEST_CUT)
         for span in range(min(int(reach.max()), periods)):
             first, last = slice(0, periods - span), slice(span, periods)
-            terms = [tuple(own[..., first] for own in _previous(self.stock))]
+            coefficients, previous = _previous(self.stock)
+            terms = [(coefficients[first], previous[:, first])]
             for offset in range(span + 1):
                 within = slice(offset, periods - span + offset)
                 terms.append((needed[:, last] - before[:, within], self.runs[:, within]))
                 terms.append((self.late[:, None], self.backlog[:, within]))
             is_useful = (needed[:, last] > before[:, last] + 1e-9 * needed[:, last]) & (span < reach)
-            rows.add(needed[:, last] - before[:, first] + floor[:, first], terms, np.inf, is_useful)  # type: ignore[arg-type]
+            rows.add(needed[:, last] - before[:, first] + floor[:, first], terms, np.inf, is_useful)
         return rows.rows()
 
     def _point(self, lots: Array) -> Array:

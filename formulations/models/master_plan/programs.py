@@ -1,7 +1,6 @@
 """Capacitated lot sizing as three Pyomo programs. They allow the same plans, and differ in their relaxations."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -11,6 +10,7 @@ from formulations.core.errors import Unsuitable
 from formulations.core.model import Hint
 from formulations.core.periods import Period
 from formulations.models.master_plan.needs import MOST_TIMES_DEMAND, usual_lot
+from formulations.programs.evaluation import Condition, Expression
 from formulations.programs.kinks import largest
 
 # Beyond so many pairs of periods, building alone takes minutes and gigabytes.
@@ -34,16 +34,16 @@ def facility_location(m: pyo.Block) -> None:
     m.serves = pyo.Var(m.servings, bounds=(0, 1), doc="Share of period k's net demand that is made in period t")
 
     @m.Constraint(m.products, m.periods, doc="All of a period's net demand is served")
-    def demand_is_served(m: pyo.Block, j: str, k: Period) -> Any:
+    def demand_is_served(m: pyo.Block, j: str, k: Period) -> Condition:
         shares = [m.serves[j, t, k] for t in m.periods if (j, t, k) in m.servings]
         return sum(shares) == 1 if shares else pyo.Constraint.Skip
 
     @m.Constraint(m.servings, doc="Only a period with a setup serves")
-    def serving_needs_setup(m: pyo.Block, j: str, t: Period, k: Period) -> Any:
+    def serving_needs_setup(m: pyo.Block, j: str, t: Period, k: Period) -> Condition:
         return m.serves[j, t, k] <= m.runs[j, t]
 
     @m.Constraint(m.products, m.periods, doc="A lot holds what it serves")
-    def lot_covers(m: pyo.Block, j: str, t: Period) -> Any:
+    def lot_covers(m: pyo.Block, j: str, t: Period) -> Condition:
         served = sum(m.net_demand[j, k] * m.serves[j, t, k] for k in m.periods if (j, t, k) in m.servings)
         return _covers(m, j, t, served)
 
@@ -66,18 +66,18 @@ def shortest_path(m: pyo.Block) -> None:
         return [(j, t, k) for k in m.periods if (j, t, k) in covered]
 
     @m.Constraint(m.products, m.periods, doc="One path starts, and goes on where an arc ends")
-    def path(m: pyo.Block, j: str, t: Period) -> Any:
+    def path(m: pyo.Block, j: str, t: Period) -> Condition:
         before = None if t == m.periods.first() else m.periods.prev(t)
         arriving = 1 if before is None else sum(m.flow[j, u, before] for u in m.periods if (j, u, before) in covered)
         return sum(m.flow[arc] for arc in leaving(j, t)) == arriving
 
     @m.Constraint(m.products, m.periods, doc="An arc that makes anything needs a setup")
-    def arc_needs_setup(m: pyo.Block, j: str, t: Period) -> Any:
+    def arc_needs_setup(m: pyo.Block, j: str, t: Period) -> Condition:
         making = [m.flow[arc] for arc in leaving(j, t) if covered[arc]]
         return sum(making) <= m.runs[j, t] if making else pyo.Constraint.Skip
 
     @m.Constraint(m.products, m.periods, doc="A lot holds what its arcs cover")
-    def lot_covers(m: pyo.Block, j: str, t: Period) -> Any:
+    def lot_covers(m: pyo.Block, j: str, t: Period) -> Condition:
         return _covers(m, j, t, sum(m.covered[arc] * m.flow[arc] for arc in leaving(j, t) if covered[arc]))
 
 
@@ -87,11 +87,11 @@ def lots(m: pyo.Block) -> None:
     m.runs = pyo.Var(m.products, m.periods, domain=pyo.Binary)
 
     @m.Expression(m.products, m.periods, doc="Length of the run")
-    def run_time(m: pyo.Block, j: str, t: Period) -> Any:
+    def run_time(m: pyo.Block, j: str, t: Period) -> Expression:
         return 1 / m.production_rate[j] * m.lot_size[j, t]
 
     @m.Constraint(m.products, m.periods, doc="Each run needs a setup")
-    def run_needs_setup(m: pyo.Block, j: str, t: Period) -> Any:
+    def run_needs_setup(m: pyo.Block, j: str, t: Period) -> Condition:
         return m.lot_size[j, t] <= _big_m(m, j, t) * m.runs[j, t]
 
 
@@ -101,11 +101,11 @@ def lot_rules(m: pyo.Block) -> None:
     m.packs = pyo.Var(m.packed, m.periods, domain=pyo.NonNegativeIntegers, doc="Packs in a lot")
 
     @m.Constraint(m.packed, m.periods, doc="A lot is whole packs")
-    def whole_packs(m: pyo.Block, j: str, t: Period) -> Any:
+    def whole_packs(m: pyo.Block, j: str, t: Period) -> Condition:
         return m.lot_size[j, t] == m.lot_multiple[j] * m.packs[j, t]
 
     @m.Constraint(m.products, m.periods, doc="A run starts at least min_lot")
-    def smallest_lot(m: pyo.Block, j: str, t: Period) -> Any:
+    def smallest_lot(m: pyo.Block, j: str, t: Period) -> Condition:
         return m.lot_size[j, t] >= m.min_lot[j] * m.runs[j, t] if m.has_min_lot[j] else pyo.Constraint.Skip
 
 
@@ -118,20 +118,20 @@ def stock_balances(m: pyo.Block) -> None:
             m.backlog[j, t].fix(0)
 
     @m.Expression(m.products, m.periods, doc="Stock less backlog at the end of the period")
-    def net_stock(m: pyo.Block, j: str, t: Period) -> Any:
+    def net_stock(m: pyo.Block, j: str, t: Period) -> Expression:
         return m.closing_stock[j, t] - m.backlog[j, t] if m.may_backlog[j] else m.closing_stock[j, t]
 
     @m.Expression(m.products, doc="Most good units in stock at the end of a period")
-    def peak_inventory(m: pyo.Block, j: str) -> Any:
+    def peak_inventory(m: pyo.Block, j: str) -> Expression:
         return largest([m.closing_stock[j, t] for t in m.periods])
 
     @m.Constraint(m.products, m.periods, doc="The good part of the lot comes in, and the demand goes out")
-    def balance(m: pyo.Block, j: str, t: Period) -> Any:
+    def balance(m: pyo.Block, j: str, t: Period) -> Condition:
         opening = m.stock_on_hand[j] if t == m.periods.first() else m.net_stock[j, m.periods.prev(t)]
         return m.net_stock[j, t] == opening + (1 - m.defect_fraction[j]) * m.lot_size[j, t] - m.demand[j, t]
 
     @m.Constraint(m.products, m.periods, doc="The safety stock is kept")
-    def service(m: pyo.Block, j: str, t: Period) -> Any:
+    def service(m: pyo.Block, j: str, t: Period) -> Condition:
         has_none = m.may_backlog[j] or not (m.safety_stock.mutable or m.safety_stock[j])
         return pyo.Constraint.Skip if has_none else m.closing_stock[j, t] >= m.safety_stock[j]
 
@@ -144,11 +144,11 @@ def stock_or_backlog(m: pyo.Block) -> None:
     m.is_short = pyo.Var(m.switched, m.periods, domain=pyo.Binary)
 
     @m.Constraint(m.switched, m.periods, doc="Only a period that is short has a backlog")
-    def backlog_if_short(m: pyo.Block, j: str, t: Period) -> Any:
+    def backlog_if_short(m: pyo.Block, j: str, t: Period) -> Condition:
         return m.backlog[j, t] <= sum(m.demand[j, k] for k in m.periods) * m.is_short[j, t]
 
     @m.Constraint(m.switched, m.periods, doc="A period that is short has no stock")
-    def no_stock_if_short(m: pyo.Block, j: str, t: Period) -> Any:
+    def no_stock_if_short(m: pyo.Block, j: str, t: Period) -> Condition:
         most = m.stock_on_hand[j] + sum(_big_m(m, j, k) for k in list(m.periods)[: m.periods.ord(t)])
         return m.closing_stock[j, t] <= most * (1 - m.is_short[j, t])
 
@@ -163,11 +163,11 @@ def capacity(m: pyo.Block) -> None:
     m.overtime_used = pyo.Var(m.machines, m.periods, bounds=lambda m, _, t: (0, m.max_overtime[t]))
 
     @m.Expression(m.machines, m.periods, doc="Time spent on runs and setups")
-    def machine_load(m: pyo.Block, i: str, t: Period) -> Any:
+    def machine_load(m: pyo.Block, i: str, t: Period) -> Expression:
         return sum(m.run_time[j, t] + m.setup_time[j] * m.runs[j, t] for j in m.products_on[i])
 
     @m.Constraint(m.machines, m.periods, doc="Runs and setups fit the machine's time")
-    def capacity(m: pyo.Block, i: str, t: Period) -> Any:
+    def capacity(m: pyo.Block, i: str, t: Period) -> Condition:
         return m.machine_load[i, t] <= m.available_time[t] + m.overtime_used[i, t]
 
 
@@ -175,33 +175,33 @@ def costs(m: pyo.Block) -> None:
     """Each product's costs over the whole horizon."""
 
     @m.Expression(m.products, doc="Cost of the setups")
-    def setup(m: pyo.Block, j: str) -> Any:
+    def setup(m: pyo.Block, j: str) -> Expression:
         return sum(m.setup_cost[j, t] * m.runs[j, t] for t in m.periods)
 
     @m.Expression(m.products, doc="Cost of the closing stocks")
-    def holding(m: pyo.Block, j: str) -> Any:
+    def holding(m: pyo.Block, j: str) -> Expression:
         return sum(m.period_length * m.holding_cost[j, t] * m.closing_stock[j, t] for t in m.periods)
 
     @m.Expression(m.products, doc="Cost of the backlogs")
-    def backorder(m: pyo.Block, j: str) -> Any:
+    def backorder(m: pyo.Block, j: str) -> Expression:
         owed = sum(m.backlog[j, t] for t in m.periods)
         return m.period_length * m.backorder_cost[j] * owed if m.may_backlog[j] else 0.0
 
     @m.Expression(m.products, doc="Cost of the units started")
-    def production(m: pyo.Block, j: str) -> Any:
+    def production(m: pyo.Block, j: str) -> Expression:
         return sum(m.unit_cost[j, t] * m.lot_size[j, t] for t in m.periods)
 
     @m.Expression(m.products, doc="Cost of the units scrapped")
-    def disposal(m: pyo.Block, j: str) -> Any:
+    def disposal(m: pyo.Block, j: str) -> Expression:
         return m.disposal_cost[j] * m.defect_fraction[j] * sum(m.lot_size[j, t] for t in m.periods)
 
     @m.Expression(m.products, doc="An equal share of what the machine's overtime costs")
-    def overtime(m: pyo.Block, j: str) -> Any:
+    def overtime(m: pyo.Block, j: str) -> Expression:
         i = m.made_on[j]
         return m.overtime_cost / len(m.products_on[i]) * sum(m.overtime_used[i, t] for t in m.periods)
 
 
-def _big_m(m: pyo.Block, j: str, t: Period) -> Any:
+def _big_m(m: pyo.Block, j: str, t: Period) -> Expression:
     """Where the data may change, it must hold for whatever they become."""
     if not m.demand.mutable:
         return m.largest_lot[j, t]
@@ -238,7 +238,7 @@ def _arcs(m: pyo.Block, j: str) -> Iterator[tuple[Period, Period, float]]:
             yield t, k, units
 
 
-def _covers(m: pyo.Block, j: str, t: Period, needed: Any) -> Any:
+def _covers(m: pyo.Block, j: str, t: Period, needed: Expression) -> Expression:
     """Packs, a smallest lot or a user's addition can make a lot larger than any demand asks."""
     may_exceed = m.in_packs[j] or m.has_min_lot[j] or m.is_pushed[j]
     return m.lot_size[j, t] >= needed if may_exceed else m.lot_size[j, t] == needed

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data
 from formulations.core.machines import by_machine, machine_numbers
 from formulations.core.model import Extras
 from formulations.core.stock import Cycle
@@ -27,7 +26,7 @@ def _replay(p: Data, plan: Columns, defects: Array) -> tuple[Cycle, Array]:
     """`defects` has a fraction per product and period on its last axes. Also gives the net stocks."""
     lots, machine = plan["lot_size"], machine_numbers(p)
     owing_cost = np.where(np.isfinite(p.backorder_cost), p.backorder_cost, 0.0)
-    amounts: dict[str, Any] = dict.fromkeys(("setup", "holding", "backorder", "production", "disposal"), 0.0)
+    amounts: dict[str, Amount] = dict.fromkeys(("setup", "holding", "backorder", "production", "disposal"), 0.0)
     level, levels = p.stock_on_hand, []
     for t in range(lots.shape[1]):
         scrapped = defects[..., t] * lots[:, t]

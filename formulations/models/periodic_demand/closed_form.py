@@ -1,10 +1,8 @@
 """Eq. 14 of Sadeghi (2019) for many K at once, and the search over K."""
 
-from typing import Any
-
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Array, Columns, Data, Values
 from formulations.core.model import Outlook, Plan
 from formulations.core.search import bisect, pick
 from formulations.models.classic.closed_form import textbook_cycle
@@ -13,7 +11,7 @@ MOST_PERIODS = 1e9
 GRID = 129
 
 
-def rate_needed(p: Any) -> Array:
+def rate_needed(p: Values) -> Array:
     """The production rate at which one period's demand takes exactly one period to make."""
     decay = np.maximum(p.reliability_decay * p.period_length, 1e-300)
     return p.period_demand / p.period_length * decay / -np.expm1(-decay)

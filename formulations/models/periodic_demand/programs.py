@@ -1,7 +1,6 @@
 """Four programs for Sadeghi (2019). They differ in how they get from K to the run."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -11,6 +10,7 @@ from formulations.core.errors import Unsuitable
 from formulations.core.model import Hint
 from formulations.models.integrals import convolved
 from formulations.models.parts import surplus, surplus_hint, with_surplus
+from formulations.programs.evaluation import Condition, Expression
 from formulations.programs.kinks import larger
 
 MOST_CHOICES = 4096
@@ -23,11 +23,11 @@ def paper(m: pyo.Block) -> None:
     periods(m)
 
     @m.Expression(m.products, doc="The integral of Eq. 6 per good unit, with Eq. 5 put in for t_p")
-    def run_area(m: pyo.Block, j: str) -> Any:
+    def run_area(m: pyo.Block, j: str) -> Expression:
         return area_of_run(m, j, m.periods[j])
 
     @m.Constraint(m.products, doc="Some yield is left when the run ends")
-    def yield_is_left(m: pyo.Block, j: str) -> Any:
+    def yield_is_left(m: pyo.Block, j: str) -> Condition:
         used = m.reliability_decay[j] * m.order_quantity[j] / m.production_rate[j]
         return used <= 1 - LEAST_YIELD if moves_last_period(m) else pyo.Constraint.Skip
 
@@ -35,7 +35,7 @@ def paper(m: pyo.Block) -> None:
     profit(m)
 
 
-def area_of_run(m: pyo.Block, j: str, periods: Any) -> Any:
+def area_of_run(m: pyo.Block, j: str, periods: Expression) -> Expression:
     """The time of a flawless run, times (-ln(1 - u) - u) / u², where u is the yield that the run uses up."""
     flawless = m.period_demand[j] / m.production_rate[j] * periods
     used = m.reliability_decay[j] * flawless
@@ -59,15 +59,15 @@ def periods(m: pyo.Block) -> None:
     surplus(m)
 
     @m.Expression(m.products, doc="Good units per run")
-    def order_quantity(m: pyo.Block, j: str) -> Any:
+    def order_quantity(m: pyo.Block, j: str) -> Expression:
         return m.period_demand[j] * m.periods[j]
 
     @m.Expression(m.products, doc="All good units are in stock when the run ends")
-    def peak_inventory(m: pyo.Block, j: str) -> Any:
+    def peak_inventory(m: pyo.Block, j: str) -> Expression:
         return m.order_quantity[j]
 
     @m.Expression(m.products, doc="Time between two runs")
-    def cycle_time(m: pyo.Block, j: str) -> Any:
+    def cycle_time(m: pyo.Block, j: str) -> Expression:
         return m.period_length[j] * m.periods[j]
 
 
@@ -75,46 +75,46 @@ def runs(m: pyo.Block) -> None:
     """For each good unit, λ times the run's area is spoilt."""
 
     @m.Expression(m.products, doc="Units started")
-    def lot_size(m: pyo.Block, j: str) -> Any:
+    def lot_size(m: pyo.Block, j: str) -> Expression:
         return with_surplus(m, j, m.order_quantity[j] * (1 + m.reliability_decay[j] * m.run_area[j]))
 
     @m.Expression(m.products, doc="Runs per unit of time")
-    def frequency(m: pyo.Block, j: str) -> Any:
+    def frequency(m: pyo.Block, j: str) -> Expression:
         return 1 / m.cycle_time[j]
 
     @m.Expression(m.products, doc="The same, times the units started per good one")
-    def gross_frequency(m: pyo.Block, j: str) -> Any:
+    def gross_frequency(m: pyo.Block, j: str) -> Expression:
         return (1 + m.reliability_decay[j] * m.run_area[j]) / m.cycle_time[j]
 
 
 def profit(m: pyo.Block) -> None:
     """The terms of Eq. 14, and the capacity that the paper leaves out."""
 
-    def demand(j: str) -> Any:
+    def demand(j: str) -> Expression:
         return m.period_demand[j] / m.period_length[j]
 
     @m.Expression(m.products, doc="Defective units per unit of time")
-    def spoilt(m: pyo.Block, j: str) -> Any:
+    def spoilt(m: pyo.Block, j: str) -> Expression:
         return demand(j) * m.reliability_decay[j] * m.run_area[j]
 
     @m.Expression(m.products, doc="Eq. 11")
-    def sales(m: pyo.Block, j: str) -> Any:
+    def sales(m: pyo.Block, j: str) -> Expression:
         return m.price[j] * demand(j) + m.price[j] * m.rework_share[j] * m.spoilt[j]
 
     @m.Expression(m.products, doc="Eq. 12")
-    def salvage(m: pyo.Block, j: str) -> Any:
+    def salvage(m: pyo.Block, j: str) -> Expression:
         return m.salvage_price[j] * (1 - m.rework_share[j]) * m.spoilt[j]
 
     @m.Expression(m.products, doc="Setup cost per unit of time")
-    def setup(m: pyo.Block, j: str) -> Any:
+    def setup(m: pyo.Block, j: str) -> Expression:
         return m.setup_cost[j] * m.frequency[j]
 
     @m.Expression(m.products, doc="Eq. 8")
-    def holding(m: pyo.Block, j: str) -> Any:
+    def holding(m: pyo.Block, j: str) -> Expression:
         return m.holding_cost[j] * (demand(j) * m.run_area[j] + m.period_demand[j] * (m.periods[j] - 1) / 2)
 
     @m.Expression(m.products, doc="Eq. 9, which as published drops η from the C_2 term")
-    def production(m: pyo.Block, j: str) -> Any:
+    def production(m: pyo.Block, j: str) -> Expression:
         wear = pyo.exp(m.reliability_decay[j] * m.material_cost_exponent[j])
         per_order = m.material_cost_base[j] + m.material_cost_scale[j] * wear + m.operating_cost_limit[j]
         saving = m.operating_cost_saving[j] / (m.production_rate[j] if m.published else 1)
@@ -122,15 +122,15 @@ def profit(m: pyo.Block) -> None:
         return m.unit_cost[j] * started + per_order * m.gross_frequency[j] - saving * m.frequency[j]
 
     @m.Expression(m.products, doc="Eq. 10")
-    def rework(m: pyo.Block, j: str) -> Any:
+    def rework(m: pyo.Block, j: str) -> Expression:
         return m.rework_cost[j] * m.rework_share[j] * m.spoilt[j]
 
     @m.Expression(m.products, doc="t_p")
-    def run_time(m: pyo.Block, j: str) -> Any:
+    def run_time(m: pyo.Block, j: str) -> Expression:
         return m.lot_size[j] / m.production_rate[j]
 
     @m.Constraint(m.products, doc="The run ends within the cycle")
-    def capacity(m: pyo.Block, j: str) -> Any:
+    def capacity(m: pyo.Block, j: str) -> Condition:
         return m.run_time[j] - m.cycle_time[j] <= 0
 
 
@@ -139,7 +139,7 @@ def taylor(m: pyo.Block) -> None:
     periods(m)
 
     @m.Expression(m.products, doc="Eq. 17")
-    def run_area(m: pyo.Block, j: str) -> Any:
+    def run_area(m: pyo.Block, j: str) -> Expression:
         return m.order_quantity[j] / (2 * m.production_rate[j])
 
     runs(m)
@@ -151,7 +151,7 @@ def full_space(m: pyo.Block) -> None:
     periods(m)
     m.making_time = pyo.Var(m.products, domain=pyo.PositiveReals)
 
-    def yielded(j: str, integrals: int) -> Any:
+    def yielded(j: str, integrals: int) -> Expression:
         """The yield, integrated once or twice up to t_p."""
         rate, time = m.reliability_decay[j], m.making_time[j]
         if m.decays_slowly[j]:
@@ -159,11 +159,11 @@ def full_space(m: pyo.Block) -> None:
         return (1 - pyo.exp(-rate * time) if integrals == 1 else time - yielded(j, 1)) / rate
 
     @m.Constraint(m.products, doc="Eq. 4 at t_p")
-    def stock_balance(m: pyo.Block, j: str) -> Any:
+    def stock_balance(m: pyo.Block, j: str) -> Condition:
         return m.production_rate[j] * yielded(j, 1) == m.order_quantity[j]
 
     @m.Expression(m.products, doc="The integral of Eq. 6 per good unit")
-    def run_area(m: pyo.Block, j: str) -> Any:
+    def run_area(m: pyo.Block, j: str) -> Expression:
         return m.production_rate[j] * yielded(j, 2) / m.order_quantity[j]
 
     runs(m)
@@ -184,35 +184,35 @@ def pick_one(m: pyo.Block) -> None:
     m.reaches = pyo.Var([(j, k) for j in m.products for k in listed[j]], domain=pyo.Binary)
 
     @m.Constraint(m.reaches.index_set(), doc="A run that reaches a period reaches the one before")
-    def in_order(m: pyo.Block, j: str, k: int) -> Any:
+    def in_order(m: pyo.Block, j: str, k: int) -> Condition:
         return m.reaches[j, k] <= m.reaches[j, k - 1] if k > 2 else pyo.Constraint.Skip
 
     @m.Constraint(m.products, doc="K counts the periods reached")
-    def counted(m: pyo.Block, j: str) -> Any:
+    def counted(m: pyo.Block, j: str) -> Condition:
         return 1 + sum(m.reaches[j, k] for k in listed[j]) == m.periods[j]
 
     areas = {j: {k: area_of_run(m, j, k) for k in (1, *listed[j])} for j in m.products}
 
-    def stepped(j: str, value: Callable[[int], float]) -> Any:
+    def stepped(j: str, value: Callable[[int], float]) -> Expression:
         return value(1) + sum((value(k) - value(k - 1)) * m.reaches[j, k] for k in listed[j])
 
     def started(j: str, k: int) -> float:
         return 1 + m.reliability_decay[j] * areas[j][k]
 
     @m.Expression(m.products, doc="The integral of Eq. 6 per good unit")
-    def run_area(m: pyo.Block, j: str) -> Any:
+    def run_area(m: pyo.Block, j: str) -> Expression:
         return stepped(j, lambda k: areas[j][k])
 
     @m.Expression(m.products, doc="Units started")
-    def lot_size(m: pyo.Block, j: str) -> Any:
+    def lot_size(m: pyo.Block, j: str) -> Expression:
         return with_surplus(m, j, stepped(j, lambda k: m.period_demand[j] * k * started(j, k)))
 
     @m.Expression(m.products, doc="Runs per unit of time")
-    def frequency(m: pyo.Block, j: str) -> Any:
+    def frequency(m: pyo.Block, j: str) -> Expression:
         return stepped(j, lambda k: 1 / (m.period_length[j] * k))
 
     @m.Expression(m.products, doc="The same, times the units started per good one")
-    def gross_frequency(m: pyo.Block, j: str) -> Any:
+    def gross_frequency(m: pyo.Block, j: str) -> Expression:
         return stepped(j, lambda k: started(j, k) / (m.period_length[j] * k))
 
     profit(m)

@@ -1,7 +1,5 @@
 """Eqs. 32-40 of Taleizadeh, Najafi and Niaki (2010), and what rework and safety stock make of them."""
 
-from typing import Any
-
 import numpy as np
 
 from formulations.core.data import Array, Columns, Data
@@ -40,7 +38,7 @@ def _safety_weight(p: Data) -> Array:
     return p.service_factor * p.demand_sd
 
 
-def _marginal_cost(p: Data, slope: float, cycle_time: Any) -> Any:
+def _marginal_cost(p: Data, slope: float, cycle_time: Array) -> Array:
     """The derivative of the cost by T. Times T², it rises, so the cost has one minimum though it is not convex."""
     if hasattr(p, "demand_sd"):
         slope = slope + np.sum(p.holding_cost * _safety_weight(p) / (2 * np.sqrt(cycle_time + p.lead_time)))

@@ -1,11 +1,10 @@
 """One machine that makes several products with scrap. `lot-schedule` plans the same plant."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data, Values
 from formulations.core.model import Assumption, Quantity
 from formulations.core.parameters import FINITE, FRACTION, POSITIVE, Parameter
 from formulations.core.search import bisect
@@ -29,7 +28,7 @@ PRODUCT_PARAMETERS = (
 UTILISATION = Quantity("utilisation", "Share of time that the machine runs, setups excluded", "")
 
 
-def load(p: Any) -> Any:
+def load(p: Values) -> Array:
     """The share of the machine's time that a product's runs take, and its rework."""
     if hasattr(p, "rework_share"):
         reworked = p.defect_fraction * p.rework_share
@@ -66,7 +65,7 @@ ASSUMPTIONS = (
 )  # fmt: skip
 
 
-def holding_slope(p: Any) -> Any:
+def holding_slope(p: Values) -> Array:
     """Cost per unit of time of holding good stock and scrap, per unit of cycle, with no backorders."""
     scrap = p.production_rate * p.defect_fraction * load(p) ** 2
     return p.holding_cost * (p.demand_rate * (1 - load(p)) + scrap) / 2
@@ -80,15 +79,15 @@ def independent_cycles(
     `limits` are the shortest and the longest cycles that are allowed.
     """
 
-    def cycles(price: Any) -> Array:
+    def cycles(price: Amount) -> Array:
         free = np.sqrt((setup_cost + price * setup_time) / slope)
         if limits is None:
             return free
         # A product that costs nothing either way takes least time at its longest.
         return np.clip(np.where(np.isnan(free), limits[1], free), *limits)
 
-    def overbooked(price: Any) -> Any:
-        return np.nansum(setup_time / cycles(price)) > spare
+    def overbooked(price: Amount) -> Array:
+        return np.asarray(np.nansum(setup_time / cycles(price)) > spare)
 
     price = 0.0
     if overbooked(0.0):

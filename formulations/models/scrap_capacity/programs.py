@@ -1,7 +1,5 @@
 """Four programs for Taleizadeh, Najafi and Niaki (2010)."""
 
-from typing import Any
-
 import pyomo.core as pyo
 
 from formulations.core.data import Data
@@ -9,6 +7,7 @@ from formulations.core.errors import Unsuitable
 from formulations.core.model import Hint
 from formulations.models.classic.programs import backorder_levels, peak_stock
 from formulations.models.parts import positive, surplus, surplus_hint, with_surplus
+from formulations.programs.evaluation import Condition, Expression
 from formulations.programs.kinks import larger
 
 SUMS = ("utilisation", "all_setup_time")
@@ -21,14 +20,14 @@ def paper(m: pyo.Block) -> None:
     peak_stock(m)
 
     @m.Expression(m.products, doc="Eqs. 14 and 18")
-    def holding(m: pyo.Block, j: str) -> Any:
+    def holding(m: pyo.Block, j: str) -> Expression:
         if reworks(m, j):
             return holding_with_rework(m, j)
         good = m.peak_inventory[j] ** 2 / m.swing[j] if m.backorders[j] else m.swing[j]
         return m.holding_cost[j] / 2 * (good + scrap_rate(m, j) * load(m, j) ** 2 * m.cycle_time)
 
     @m.Expression(m.products, doc="Eq. 23")
-    def backorder(m: pyo.Block, j: str) -> Any:
+    def backorder(m: pyo.Block, j: str) -> Expression:
         if not m.backorders[j]:
             return 0.0
         return m.backorder_cost[j] * (mean_owed(m, j) if reworks(m, j) else m.max_backorder[j] ** 2 / m.swing[j] / 2)
@@ -41,17 +40,17 @@ def reworks(m: pyo.Block, j: str) -> bool:
     return hasattr(m, "rework_share") and m.has_rework[j]
 
 
-def scrapped_share(m: pyo.Block, j: str) -> Any:
+def scrapped_share(m: pyo.Block, j: str) -> Expression:
     """Of the units started."""
     return m.defect_fraction[j] * (1 - m.rework_share[j]) if reworks(m, j) else m.defect_fraction[j]
 
 
-def load(m: pyo.Block, j: str) -> Any:
+def load(m: pyo.Block, j: str) -> Expression:
     """The share of the machine's time that a product's runs take."""
     return m.demand_rate[j] / (m.production_rate[j] * (1 - scrapped_share(m, j)))
 
 
-def scrap_rate(m: pyo.Block, j: str) -> Any:
+def scrap_rate(m: pyo.Block, j: str) -> Expression:
     """The factor θ of Eq. 18, which Eqs. 19, 28 and 35 drop."""
     return 1.0 if m.published else m.production_rate[j] * m.defect_fraction[j]
 
@@ -67,15 +66,15 @@ def common_cycle(m: pyo.Block, frequency_is_variable: bool = False) -> None:
         safety_stock(m)
 
     @m.Expression(m.products, doc="Eq. 9")
-    def lot_size(m: pyo.Block, j: str) -> Any:
+    def lot_size(m: pyo.Block, j: str) -> Expression:
         return with_surplus(m, j, m.demand_rate[j] / (1 - scrapped_share(m, j)) * m.cycle_time)
 
     @m.Expression(m.products, doc="Eq. 7")
-    def run_time(m: pyo.Block, j: str) -> Any:
+    def run_time(m: pyo.Block, j: str) -> Expression:
         return 1 / m.production_rate[j] * m.lot_size[j]
 
     @m.Expression(m.products, doc="Peak stock plus backorders (Eq. 3)")
-    def swing(m: pyo.Block, j: str) -> Any:
+    def swing(m: pyo.Block, j: str) -> Expression:
         return (larger(*rises(m, j)) if reworks(m, j) else m.demand_rate[j] * (1 - load(m, j))) * m.cycle_time
 
 
@@ -83,16 +82,16 @@ def run_costs(m: pyo.Block) -> None:
     """The costs that do not depend on the stock."""
 
     @m.Expression(m.products, doc="Eq. 27, shared out among the products")
-    def setup(m: pyo.Block, j: str) -> Any:
+    def setup(m: pyo.Block, j: str) -> Expression:
         return (m.setup_cost[j] + m.cycle_setup_cost / m.product_count[j]) * m.frequency
 
     @m.Expression(m.products, doc="Eq. 10")
-    def production(m: pyo.Block, j: str) -> Any:
+    def production(m: pyo.Block, j: str) -> Expression:
         started = m.demand_rate[j] / (1 - scrapped_share(m, j))
         return m.unit_cost[j] * with_surplus(m, j, started, m.frequency)
 
     @m.Expression(m.products, doc="Eq. 26")
-    def disposal(m: pyo.Block, j: str) -> Any:
+    def disposal(m: pyo.Block, j: str) -> Expression:
         scrapped = scrapped_share(m, j) * m.demand_rate[j] / (1 - scrapped_share(m, j))
         return m.disposal_cost[j] * with_surplus(m, j, scrapped, m.frequency)
 
@@ -112,11 +111,11 @@ def safety_stock(m: pyo.Block) -> None:
     """The option `safety stock`. A product is topped up once a cycle, so the stock must cover a cycle too."""
 
     @m.Expression(m.products, doc="z standard deviations of the demand over a cycle and the lead time")
-    def safety_stock(m: pyo.Block, j: str) -> Any:
+    def safety_stock(m: pyo.Block, j: str) -> Expression:
         return m.service_factor[j] * m.demand_sd[j] * pyo.sqrt(m.cycle_time + m.lead_time[j])
 
     @m.Expression(m.products, doc="Cost of holding the safety stock")
-    def safety(m: pyo.Block, j: str) -> Any:
+    def safety(m: pyo.Block, j: str) -> Expression:
         return m.holding_cost[j] * m.safety_stock[j]
 
 
@@ -124,35 +123,35 @@ def rework(m: pyo.Block) -> None:
     """The option `rework`: part of the defective units is made good straight after the run."""
 
     @m.Expression(m.products, doc="Units reworked per unit of time")
-    def reworked(m: pyo.Block, j: str) -> Any:
+    def reworked(m: pyo.Block, j: str) -> Expression:
         if not reworks(m, j):
             return 0.0
         return m.rework_share[j] * m.defect_fraction[j] * m.demand_rate[j] / (1 - scrapped_share(m, j))
 
     @m.Expression(m.products, doc="The share of the machine's time that a product's rework takes")
-    def rework_load(m: pyo.Block, j: str) -> Any:
+    def rework_load(m: pyo.Block, j: str) -> Expression:
         return m.reworked[j] / m.rework_rate[j] if reworks(m, j) else 0.0
 
     @m.Expression(m.products, doc="Length of the rework")
-    def rework_time(m: pyo.Block, j: str) -> Any:
+    def rework_time(m: pyo.Block, j: str) -> Expression:
         return m.rework_load[j] * m.cycle_time
 
     @m.Expression(m.products, doc="Cost of the units reworked")
-    def rework(m: pyo.Block, j: str) -> Any:
+    def rework(m: pyo.Block, j: str) -> Expression:
         return m.rework_cost[j] * m.reworked[j]
 
 
-def rise(m: pyo.Block, j: str) -> Any:
+def rise(m: pyo.Block, j: str) -> Expression:
     """How fast good stock grows during the run."""
     return m.production_rate[j] * (1 - m.defect_fraction[j]) - m.demand_rate[j]
 
 
-def rises(m: pyo.Block, j: str) -> tuple[Any, Any]:
+def rises(m: pyo.Block, j: str) -> tuple[Expression, Expression]:
     """How far good stock has grown when the run ends, and when the rework does, per unit of cycle."""
     return rise(m, j) * load(m, j), m.demand_rate[j] * (1 - load(m, j) - m.rework_load[j])
 
 
-def mean_owed(m: pyo.Block, j: str) -> Any:
+def mean_owed(m: pyo.Block, j: str) -> Expression:
     """With rework. While the debt moves from u to v at the speed s, its area is (u² - v²) / 2s."""
     after_run, after_rework = (larger(m.max_backorder[j] - own * m.cycle_time, 0.0) ** 2 for own in rises(m, j))
     at_first, speed = m.max_backorder[j] ** 2, m.rework_rate[j] - m.demand_rate[j]
@@ -166,7 +165,7 @@ def mean_owed(m: pyo.Block, j: str) -> Any:
     return area / 2 / m.cycle_time
 
 
-def holding_with_rework(m: pyo.Block, j: str) -> Any:
+def holding_with_rework(m: pyo.Block, j: str) -> Expression:
     """The mean of the good stock over run, rework and rest, and of the defective units until they are gone."""
     run, again, (after_run, after_rework) = load(m, j), m.rework_load[j], rises(m, j)
     good = after_run * (run + again) + after_rework * (1 - run)
@@ -187,11 +186,11 @@ def reduced(m: pyo.Block) -> None:
     """Eq. 31 with Eq. 38b put in for B."""
     common_cycle(m)
 
-    def owed_share(j: str) -> Any:
+    def owed_share(j: str) -> Expression:
         return m.holding_cost[j] / (m.holding_cost[j] + m.backorder_cost[j]) if m.backorders[j] else 0.0
 
     @m.Expression(m.products, doc="Eq. 38b")
-    def max_backorder(m: pyo.Block, j: str) -> Any:
+    def max_backorder(m: pyo.Block, j: str) -> Expression:
         if not (reworks(m, j) and m.backorders[j]):
             return owed_share(j) * m.swing[j]
         # Stock is best below zero for that share of the cycle. It rises at one speed up to the lower of its corners.
@@ -205,14 +204,14 @@ def reduced(m: pyo.Block) -> None:
     peak_stock(m)
 
     @m.Expression(m.products, doc="Eqs. 14 and 18")
-    def holding(m: pyo.Block, j: str) -> Any:
+    def holding(m: pyo.Block, j: str) -> Expression:
         if reworks(m, j):
             return holding_with_rework(m, j)
         good = (1 - owed_share(j)) ** 2 * m.swing[j]
         return m.holding_cost[j] / 2 * (good + scrap_rate(m, j) * load(m, j) ** 2 * m.cycle_time)
 
     @m.Expression(m.products, doc="Eq. 23")
-    def backorder(m: pyo.Block, j: str) -> Any:
+    def backorder(m: pyo.Block, j: str) -> Expression:
         if not m.backorders[j]:
             return 0.0
         return m.backorder_cost[j] * (mean_owed(m, j) if reworks(m, j) else owed_share(j) ** 2 / 2 * m.swing[j])
@@ -232,22 +231,22 @@ def cone(m: pyo.Block) -> None:
     m.frequency_cone = pyo.Constraint(expr=m.frequency * m.cycle_time >= 1, doc="At least 1/T")
 
     @m.Constraint(owing, doc="At least B²/T")
-    def backorder_cone(m: pyo.Block, j: str) -> Any:
+    def backorder_cone(m: pyo.Block, j: str) -> Condition:
         return m.max_backorder[j] ** 2 <= m.squared_backorder[j] * m.cycle_time
 
     @m.Expression(m.products, doc="Mean of the units owed")
-    def mean_owed(m: pyo.Block, j: str) -> Any:
+    def mean_owed(m: pyo.Block, j: str) -> Expression:
         return m.squared_backorder[j] / (2 * m.demand_rate[j] * (1 - load(m, j))) if m.backorders[j] else 0.0
 
     @m.Expression(m.products, doc="Eqs. 14 and 18")
-    def holding(m: pyo.Block, j: str) -> Any:
+    def holding(m: pyo.Block, j: str) -> Expression:
         if reworks(m, j):
             return holding_with_rework(m, j)
         scrap = scrap_rate(m, j) * load(m, j) ** 2 / 2 * m.cycle_time
         return m.holding_cost[j] * (m.swing[j] / 2 - m.max_backorder[j] + m.mean_owed[j] + scrap)
 
     @m.Expression(m.products, doc="Eq. 23")
-    def backorder(m: pyo.Block, j: str) -> Any:
+    def backorder(m: pyo.Block, j: str) -> Expression:
         return m.backorder_cost[j] * m.mean_owed[j] if m.backorders[j] else 0.0
 
     run_costs(m)
@@ -263,7 +262,7 @@ def full_space(m: pyo.Block) -> None:
     stock_balances(m)
 
     @m.Expression(m.products, doc="Eqs. 13 and 17")
-    def holding(m: pyo.Block, j: str) -> Any:
+    def holding(m: pyo.Block, j: str) -> Expression:
         good = m.stock_level[j] * m.building_time[j] + m.stock_left[j] * m.draining_time[j]
         scrap = scrap_rate(m, j) * (m.building_time[j] + m.repaying_time[j]) ** 2
         if reworks(m, j):
@@ -272,7 +271,7 @@ def full_space(m: pyo.Block) -> None:
         return m.holding_cost[j] / 2 * ((good + scrap) / m.cycle_time)
 
     @m.Expression(m.products, doc="Eq. 22")
-    def backorder(m: pyo.Block, j: str) -> Any:
+    def backorder(m: pyo.Block, j: str) -> Expression:
         waiting = m.max_backorder[j] * (m.owing_time[j] + m.repaying_time[j])
         return m.backorder_cost[j] / 2 * (waiting / m.cycle_time) if m.backorders[j] else 0.0
 
@@ -286,28 +285,28 @@ def stock_balances(m: pyo.Block) -> None:
     m.building_time, m.draining_time, m.owing_time, m.repaying_time = (pyo.Var(m.products) for _ in range(4))
 
     @m.Expression(m.products, doc="The stock when the machine moves on")
-    def stock_left(m: pyo.Block, j: str) -> Any:
+    def stock_left(m: pyo.Block, j: str) -> Expression:
         return m.stock_level[j] + ((m.rework_rate[j] - m.demand_rate[j]) * m.rework_time[j] if reworks(m, j) else 0)
 
     @m.Constraint(m.products, doc="Eq. 1")
-    def phases_fill_cycle(m: pyo.Block, j: str) -> Any:
+    def phases_fill_cycle(m: pyo.Block, j: str) -> Condition:
         phases = m.building_time[j] + m.draining_time[j] + m.owing_time[j] + m.repaying_time[j]
         return phases + (m.rework_time[j] if reworks(m, j) else 0) == m.cycle_time
 
     @m.Constraint(m.products, doc="Eq. 2")
-    def stock_builds(m: pyo.Block, j: str) -> Any:
+    def stock_builds(m: pyo.Block, j: str) -> Condition:
         return rise(m, j) * m.building_time[j] == m.stock_level[j]
 
     @m.Constraint(m.products, doc="Eq. 4")
-    def stock_drains(m: pyo.Block, j: str) -> Any:
+    def stock_drains(m: pyo.Block, j: str) -> Condition:
         return m.demand_rate[j] * m.draining_time[j] == m.stock_left[j]
 
     @m.Constraint(m.products, doc="Eq. 5")
-    def debt_grows(m: pyo.Block, j: str) -> Any:
+    def debt_grows(m: pyo.Block, j: str) -> Condition:
         return m.demand_rate[j] * m.owing_time[j] == m.max_backorder[j]
 
     @m.Constraint(m.products, doc="Eq. 6")
-    def debt_is_repaid(m: pyo.Block, j: str) -> Any:
+    def debt_is_repaid(m: pyo.Block, j: str) -> Condition:
         return rise(m, j) * m.repaying_time[j] == m.max_backorder[j]
 
 

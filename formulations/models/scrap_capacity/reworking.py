@@ -1,7 +1,5 @@
 """The closed form of a cycle with rework, from the share of time that good stock spends below each level."""
 
-from typing import Any
-
 import numpy as np
 
 from formulations.core.data import Array, Data
@@ -32,7 +30,7 @@ class Levels:
         beyond = self.lower + (self.upper - self.lower) * (wanted - self.share) / (1 - self.share)
         return np.where(wanted > self.share, beyond, np.where(wanted > 0, self.lower * wanted / self.share, 0.0))
 
-    def stock_costs(self, owed: Array) -> tuple[Any, Any]:
+    def stock_costs(self, owed: Array) -> tuple[Array, Array]:
         """Holding and backorder cost. The mean shortage is the integral of the share of time up to the level."""
         p, width = self.p, self.upper - self.lower
         first, second = np.minimum(owed, self.lower), np.maximum(owed - self.lower, 0.0)

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from formulations.core.data import Columns, Data, OnDemand, Record
+from formulations.core.data import Columns, Data, OnDemand
 from formulations.core.model import Extras
+from formulations.core.records import Record
 
 
 def _schedule(p: Data, plan: Columns, names: Sequence[str]) -> list[Record]:

@@ -5,11 +5,9 @@ product's part is (D / P + X D r / R) / (1 - X (1 - r)). The cycle fits with a g
 into what that quantile of L leaves.
 """
 
-from typing import Any
-
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data
 from formulations.core.distributions import Normal, Observed
 from formulations.models.scrap_capacity.plant import load
 
@@ -55,7 +53,7 @@ def prepare(p: Data) -> Columns:
     return {"load_margin": max(loads[reached.argmax()] - load(p).sum(), 0.0) if reached.any() else np.inf}
 
 
-def sides(p: Data) -> tuple[Any, Any]:
+def sides(p: Data) -> tuple[Amount, Amount]:
     return np.isinf(p.load_margin), 0.0
 
 

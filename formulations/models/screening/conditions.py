@@ -1,23 +1,23 @@
 """When a lot runs short in Öztürk's (2019) models, and the paper's other assumptions."""
 
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
 
-from formulations.core.data import Array, Data
+from formulations.core.data import Amount, Array, Data, Values
 from formulations.core.model import Assumption
 from formulations.core.search import bisect
 
 CORRECTED = ("corrected",)
 
 
-def _time_for_rework(p: Any, defects: Any) -> Any:
+def _time_for_rework(p: Values, defects: Amount) -> Array:
     """T - t_1 - t_2 per unit of lot."""
     load = p.demand_rate / p.production_rate
     return (1 - load) / p.demand_rate - (1 - load / (1 - defects)) / p.screening_rate
 
 
-def _rates_needed(p: Any, defects: Any, reworks: bool) -> dict[str, Any]:
+def _rates_needed(p: Values, defects: Amount, reworks: bool) -> dict[str, Amount]:
     """The rates from which a lot with this defect fraction does not run short."""
     needed = dict.fromkeys(("production_rate", "screening_rate"), p.demand_rate / (1 - defects))
     if reworks:
@@ -27,7 +27,7 @@ def _rates_needed(p: Any, defects: Any, reworks: bool) -> dict[str, Any]:
     return needed
 
 
-def _mend(p: Any, rate: str, cause: str) -> str:
+def _mend(p: SimpleNamespace, rate: str, cause: str) -> str:
     needed = _rates_needed(p, p.defect_fraction, rate == "rework_rate")[rate]
     text = f"{cause} at the mean defect fraction; {rate} must be {needed:.6g} or more"
     if p.defect_distribution and p.defect_distribution.highest < 1:
@@ -134,7 +134,7 @@ def advise(p: Data, reworks: bool) -> list[tuple[int | None, str]]:
     return advice
 
 
-def _shortage_text(p: Any, safe: float, share: float, reworks: bool) -> str:
+def _shortage_text(p: SimpleNamespace, safe: float, share: float, reworks: bool) -> str:
     text = (
         f"{100 * share:.3g}% of lots run short, against the paper's no-shortage assumption: those with a "
         f"defect fraction above {max(safe, 0):.3g}. The profit does not charge for that."

@@ -5,11 +5,10 @@ The paper has no cost of shortage. A lot that runs short is marked, and its flow
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data
 from formulations.core.stock import Cycle, Stock
 from formulations.models.screening.expectations import scenario_error
 
@@ -25,7 +24,7 @@ def _lot(p: Data, lot_size: Array, defects: Array, reworks: bool) -> Cycle:
     good.flow(screening_time, -p.demand_rate)
     defective.flow(screening_time, 0.0)
     spoilt, waited = defective.level, defective.area
-    machine: list[tuple[str, Any, Any]] = [("run", 0.0, run_time)]
+    machine: list[tuple[str, Amount, Amount]] = [("run", 0.0, run_time)]
     measured = {"run_time": run_time, "defective_quantity": spoilt}
     if reworks:
         rework_time = measured["rework_time"] = spoilt / p.rework_rate

@@ -1,11 +1,10 @@
 """What the screening models need of the defect fraction P: four moments, and five scenarios."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from formulations.core.data import Columns, Data
+from formulations.core.data import Amount, Columns, Data
 from formulations.core.distributions import Distribution, Normal
 from formulations.core.quadrature import condense
 
@@ -14,7 +13,7 @@ MOMENTS = ("mean_defects", "mean_square", "mean_inverse", "mean_inverse_square")
 
 
 @lru_cache(maxsize=4096)
-def _of_a_distribution(distribution: Distribution) -> tuple[Any, ...]:
+def _of_a_distribution(distribution: Distribution) -> tuple[Amount, ...]:
     nodes, weights = distribution.rule()
     moments = [float(weights @ value) for value in (nodes, nodes**2, 1 / (1 - nodes), 1 / (1 - nodes) ** 2)]
     # Every expectation in these models is of a low polynomial over (1 - P)², so the Gauss rule of the

@@ -1,14 +1,12 @@
 """One cycle of run, rework and idle time, costed from the flows of Eqs. 1-3, 10 and 11."""
 
-from typing import Any
-
 import numpy as np
 
-from formulations.core.data import Array, Columns, Data
+from formulations.core.data import Amount, Array, Columns, Data
 from formulations.core.stock import Cycle, Stock
 
 
-def _supply(p: Data, good: Stock, duration: Array, output: Any) -> None:
+def _supply(p: Data, good: Stock, duration: Array, output: Amount) -> None:
     """Meet growing demand for a while, pausing where the stock crests so that its peak is seen."""
     opening_demand = p.demand_rate + p.demand_growth * good.time
     rising = np.clip(np.nan_to_num((output - opening_demand) / p.demand_growth), 0, duration)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -41,14 +42,14 @@ def stock(result: Result, limit: int) -> Figure:
     return drawn
 
 
-def _gantt(axes: Any, result: Result, cycle: Cycle, products: list[int]) -> None:
+def _gantt(axes: Axes, result: Result, cycle: Cycle, products: list[int]) -> None:
     count = len(result.problem.names)
     others: Any = np.setdiff1d(np.arange(count), products) if result.problem.model.shares_machine else []
     rows = [(label(result.problem.names[product]), [product]) for product in products]
     rows += [(f"{len(others)} others", others)] if len(others) else []
     painted = []
     for name, members in rows:
-        bars: dict[str, list[Any]] = {}
+        bars: dict[str, list[tuple[float, float]]] = {}
         for activity, *ends in cycle.machine:
             spans = np.array([np.broadcast_to(end, (count,))[members] for end in ends])
             bars.setdefault(activity, []).extend(spans.T.tolist())

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib import dates
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from formulations.core.calendar import Shifts
+from formulations.core.data import Array
 from formulations.core.problem import Problem
-from formulations.core.work_list import Row
+from formulations.core.records import Cell, Record
 from formulations.reports.plots.style import BLUE, GREEN, GREY, ORANGE, figure, label, legend, tidy, time_label
 
 # By activity, the start and the end of each bar.
@@ -25,7 +26,7 @@ LABEL_WIDTH = 22
 NIGHTS_DRAWN, WEEKENDS_DRAWN = 50, 400
 
 
-def paint(axes: Any, rows: Sequence[tuple[str, Bars]]) -> list[Patch]:
+def paint(axes: Axes, rows: Sequence[tuple[str, Bars]]) -> list[Patch]:
     """Draw the rows, and return the legend's entries. A setup stands taller than a run, however short it is."""
     shown: dict[str, Patch] = {}
     for row, (_, activities) in enumerate(rows):
@@ -50,8 +51,8 @@ def _label(name: str, description: str | None) -> str:
 
 
 def _chart(
-    problem: Problem, runs: Sequence[Row], pieces: Callable[[Any, Any], list[tuple[float, float]]]
-) -> tuple[Figure, Any, list[Patch]]:
+    problem: Problem, runs: Sequence[Record], pieces: Callable[[Cell, Cell], list[tuple[float, float]]]
+) -> tuple[Figure, Axes, list[Patch]]:
     """`pieces` turns the start and the end of an activity into bars."""
     rows: dict[str, dict[str, list[tuple[float, float]]]] = {}
     for run in runs:
@@ -64,7 +65,7 @@ def _chart(
     return drawn, axes, paint(axes, [(_label(name, described.get(name)), bars) for name, bars in rows.items()])
 
 
-def repeat(problem: Problem, runs: Sequence[Row], length: float) -> Figure:
+def repeat(problem: Problem, runs: Sequence[Record], length: float) -> Figure:
     """The axis reaches to `length`, or to the last run if that is later."""
     drawn, axes, entries = _chart(problem, runs, lambda start, end: [(start, end)])
     end = max(length, axes.dataLim.x1)
@@ -73,7 +74,7 @@ def repeat(problem: Problem, runs: Sequence[Row], length: float) -> Figure:
     return drawn
 
 
-def _open_times(problem: Problem, start: datetime.datetime, end: datetime.datetime) -> tuple[Any, Any]:
+def _open_times(problem: Problem, start: datetime.datetime, end: datetime.datetime) -> tuple[Array, Array]:
     """When work starts and stops, as days on the axis. Pauses that are too short to see are bridged."""
     working_time, days = problem.settings.working_time, (end - start).days + 1
     shifts = Shifts(working_time, start, (days / 7 + 1) * working_time.minutes_by_weekday.sum())
@@ -83,7 +84,7 @@ def _open_times(problem: Problem, start: datetime.datetime, end: datetime.dateti
     return opens[np.append(True, is_pause)], closes[np.append(is_pause, True)]
 
 
-def dated(problem: Problem, runs: Sequence[Row], start: datetime.datetime) -> Figure:
+def dated(problem: Problem, runs: Sequence[Record], start: datetime.datetime) -> Figure:
     end = runs[-1].get("rework_end") or runs[-1]["run_end"]
     opens, closes = _open_times(problem, start, end)
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from formulations.core.data import Array
@@ -16,7 +16,7 @@ from formulations.reports.plots.style import BLUE, GREEN, GREY, ORANGE, RED, lab
 LABEL_CHARACTERS = 30
 
 
-def _periods(axes: Any, result: Result, has_room: bool) -> None:
+def _periods(axes: Axes, result: Result, has_room: bool) -> None:
     """As many labels as fit beside each other."""
     labels = [label(str(own), 10) for own in result.problem.periods]
     most = max(LABEL_CHARACTERS * (3 if has_room else 2) // 2 // (max(map(len, labels)) + 2), 2)
@@ -25,7 +25,7 @@ def _periods(axes: Any, result: Result, has_room: bool) -> None:
     axes.grid(axis="x", visible=False)
 
 
-def _legend(drawn: Figure, every: list[Any]) -> None:
+def _legend(drawn: Figure, every: list[Axes]) -> None:
     entries = {text: own for axes in every for own, text in zip(*axes.get_legend_handles_labels(), strict=True)}
     legend(drawn, list(entries.values()))
 

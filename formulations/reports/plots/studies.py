@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter, ScalarFormatter
 
+from formulations.core.data import Array
+from formulations.core.records import Record
 from formulations.reports.headings import objective_name
 from formulations.reports.plots.style import (
     BLUE,
@@ -30,7 +33,7 @@ if TYPE_CHECKING:
 MOST_PANELS, MOST_BARS, MOST_TICKS = 12, 25, 12
 
 
-def _bars(names: list[str], series: list[tuple[str, list[float], str]]) -> tuple[Figure, Any]:
+def _bars(names: list[str], series: list[tuple[str, list[float], str]]) -> tuple[Figure, Axes]:
     drawn = figure(1.3 + 0.34 * len(names))
     axes = tidy(drawn.add_subplot())
     for shift, (name, values, colour) in zip((-0.2, 0.2), series, strict=True):
@@ -41,7 +44,7 @@ def _bars(names: list[str], series: list[tuple[str, list[float], str]]) -> tuple
     return drawn, axes
 
 
-def times(rows: list[dict[str, Any]]) -> Figure:
+def times(rows: list[Record]) -> Figure:
     series = [
         (name, [row[f"{name}_seconds"] or np.nan for row in rows], colour)
         for name, colour in (("build", GREY), ("solve", BLUE))
@@ -75,7 +78,7 @@ def tornado(sweep: Sweep) -> Figure:
     return drawn
 
 
-def _objectives(sweep: Sweep) -> Any:
+def _objectives(sweep: Sweep) -> Array:
     return np.array([np.nan if run.objective is None else run.objective for run in sweep.runs])
 
 
@@ -152,7 +155,7 @@ def spread(risk: Risk) -> Figure:
         alpha=0.8,
     )
     axes.axvline(risk.estimates["mean"]["estimate"], color=RED, label="long-run mean")
-    axes.axvline(risk.result.objective, color="black", linestyle="--", label="as planned")
+    axes.axvline(risk.result.objective or 0.0, color="black", linestyle="--", label="as planned")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set(xlabel=objective_label(risk.problem), ylabel="Share of cycles")
     legend(drawn)

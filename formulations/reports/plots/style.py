@@ -5,10 +5,11 @@ from __future__ import annotations
 import io
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib
-from matplotlib.figure import Figure
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
 
 from formulations.core.problem import Problem
 from formulations.reports.document import shortened
@@ -22,7 +23,7 @@ WIDTH, NARROW = 9.0, 4.4
 class ShownFigure(Figure):
     """Shows in a notebook even if pyplot was never imported."""
 
-    panels: Sequence[Any] = ()
+    panels: Sequence[Axes] = ()
 
     def _repr_svg_(self) -> str:
         return self.as_svg().decode()
@@ -54,7 +55,7 @@ def label(name: str, width: int = 26) -> str:
     return shortened(name, width).replace("$", r"\$")
 
 
-def tidy(axes: Any) -> Any:
+def tidy(axes: Axes) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9)
     axes.grid(color="#e8ecf0", linewidth=0.8)
@@ -63,7 +64,7 @@ def tidy(axes: Any) -> Any:
     return axes
 
 
-def panels(count: int, height: float) -> tuple[Figure, list[Any]]:
+def panels(count: int, height: float) -> tuple[Figure, list[Axes]]:
     across = min(count, 3) if count != 4 else 2
     down = -(-count // across)
     drawn = figure(height * down + (1.0 if count == 1 else 0.4))
@@ -71,7 +72,7 @@ def panels(count: int, height: float) -> tuple[Figure, list[Any]]:
     return drawn, list(drawn.panels)
 
 
-def legend(drawn: Figure, entries: Sequence[Any] | None = None) -> None:
+def legend(drawn: FigureBase, entries: Sequence[Artist] | None = None) -> None:
     """In one line that a phone has room for."""
     drawn.legend(
         handles=entries, loc="outside upper right", ncols=4, frameon=False, fontsize=9, handlelength=1.2,

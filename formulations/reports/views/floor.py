@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from formulations.core.records import Record
 from formulations.core.result import Result
-from formulations.core.work_list import Row, machine_schedules
+from formulations.core.work_list import machine_schedules
 from formulations.reports.document import Grid, Heading, Picture, decimals
 from formulations.reports.headings import headed, words
 from formulations.reports.views.shared import plotted
@@ -27,10 +28,10 @@ def table(result: Result, key: str) -> Grid:
 
 
 def _by_machine(
-    result: Result, sheet: Grid, rows: list[Row], styles: dict[str, str], **headings: Heading
+    result: Result, sheet: Grid, rows: list[Record], styles: dict[str, str], **headings: Heading
 ) -> list[Grid]:
     """People get a table for each machine, and Excel one sheet for all."""
-    machines: dict[str | None, list[Row]] = {
+    machines: dict[str | None, list[Record]] = {
         own: [] for own in machine_schedules(result.solution.tables, result.values)
     }
     for row in rows:
@@ -108,7 +109,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
     return found + [("Runs short", "nothing, from the stock on hand")] * (short == [])
 
 
-def _first_runs(runs: list[Row]) -> list[Row]:
+def _first_runs(runs: list[Record]) -> list[Record]:
     """As many as a chart can hold while a setup is still to be seen."""
     products = set()
     for position, run in enumerate(runs):

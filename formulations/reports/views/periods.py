@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from formulations.core.data import Array
+from formulations.core.records import Record
 from formulations.core.result import Result
 from formulations.reports.document import Grid, Heading, Picture, decimals
 from formulations.reports.headings import unit_text
@@ -41,7 +41,7 @@ def _grid(result: Result, title: str, labels: Mapping[str, Sequence[str]], value
 
 def loads(result: Result) -> dict[str, dict[str, Array]]:
     """By machine, each figure of its load over the periods."""
-    machines: dict[str, list[dict[str, Any]]] = {}
+    machines: dict[str, list[Record]] = {}
     for row in result.solution.tables.get("load", []):
         machines.setdefault(row.get("machine", ""), []).append(row)
     figures = (*LOADS, "run_time", "setup_time", "max_overtime")

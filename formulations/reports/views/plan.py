@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.model import SURPLUS
+from formulations.core.records import Cell, Check
 from formulations.core.result import Result
 from formulations.reports.document import Grid, Heading, number
 from formulations.reports.headings import headed, heading, objective_name, per_time, unit_text, words
@@ -28,14 +28,14 @@ SHARES = ("gap", "utilisation")
 
 
 def data(result: Result) -> Grid:
-    columns: dict[str, Any] = {"name": result.problem.names if result.solution.columns else []}
+    columns: dict[str, Sequence[Cell]] = {"name": result.problem.names if result.solution.columns else []}
     for name, column in result.solution.columns.items():
         cells = column.tolist()
         columns[name] = [None if cell != cell else int(cell) for cell in cells] if result.is_whole(name) else cells
     return Grid("Plan", columns)
 
 
-def _listing(result: Result, title: str, values: Mapping[str, Any], meanings: Mapping[str, str]) -> Grid:
+def _listing(result: Result, title: str, values: Mapping[str, Cell], meanings: Mapping[str, str]) -> Grid:
     texts = [f"{value:.2%}" if name in SHARES else number(value) for name, value in values.items()]
     meaning, headings = [meanings.get(name, "") for name in values], [heading(result.problem, name) for name in values]
     sheet = Grid(title, {"quantity": list(values), "value": texts, "meaning": meaning}, {"value": ""}, prose=True)
@@ -99,20 +99,19 @@ def constraints(result: Result) -> Grid:
     )
 
 
-def _evidence(name: str, check: Mapping[str, Any]) -> str:
+def _evidence(name: str, check: Check) -> str:
     if check["status"] == "differs":
         return f"the plan's true objective is {number(float(check['objective']), 6)}; {check['reason']}"
     if "reason" in check:
         return check["reason"]
     if check.get("role") == "bound":
         return f"the plan reaches the bound that the {check['method']} gives"
-    subject = {"simulation": "the stock as simulated", "feasibility": "all constraints rechecked"}.get(
-        name, check.get("method", name)
-    )
+    subjects = {"simulation": "the stock as simulated", "feasibility": "all constraints rechecked"}
+    subject: str = subjects.get(name) or check.get("method", name)
     return f"{subject}, to {max(check['difference'], 1e-16):.0e}" if "difference" in check else subject
 
 
-def checks(found: Mapping[str, Mapping[str, Any]]) -> Grid:
+def checks(found: Mapping[str, Check]) -> Grid:
     rows = [{"check": name, "status": own["status"], "evidence": _evidence(name, own)} for name, own in found.items()]
     for row in rows:
         if row["status"] == "not_applicable" and found[row["check"]].get("role") == "bound":

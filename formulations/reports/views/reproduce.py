@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 from formulations.analysis.audit import CLASSES, INFEASIBLE, Audit
+from formulations.core.records import Record
 from formulations.reports.document import Document, Grid
 
 
@@ -13,7 +13,7 @@ def data(audit: Audit) -> Grid:
     return Grid.of_rows("Figures", audit.figures, styles={"ours": ".10g"})
 
 
-def _ours(figure: dict[str, Any]) -> str:
+def _ours(figure: Record) -> str:
 
     if figure["ours"] is None:
         return INFEASIBLE
@@ -21,7 +21,7 @@ def _ours(figure: dict[str, Any]) -> str:
     return f"{round(figure['ours'], places) + 0.0:.{places}f}"
 
 
-def _grids(paper: str, figures: list[dict[str, Any]]) -> Iterator[Grid]:
+def _grids(paper: str, figures: list[Record]) -> Iterator[Grid]:
     causes = list(dict.fromkeys(figure["cause"] for figure in figures if figure["cause"]))
     rows = [
         {
@@ -46,7 +46,7 @@ def _grids(paper: str, figures: list[dict[str, Any]]) -> Iterator[Grid]:
 
 
 def document(audit: Audit) -> Document:
-    papers: dict[str, list[dict[str, Any]]] = {}
+    papers: dict[str, list[Record]] = {}
     for figure in audit.figures:
         papers.setdefault(figure["paper"], []).append(figure)
     totals = [

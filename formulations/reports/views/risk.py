@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from formulations.analysis.risks import SERVICES, Risk, has_random_demand
+from formulations.core.records import Cell
 from formulations.reports.document import Document, Grid, Heading, number
 from formulations.reports.headings import headed, objective_name, per_time, unit_text, words
 from formulations.reports.views import plan, solve
@@ -48,7 +49,7 @@ def _is_share(key: str) -> bool:
 
 
 def _service(risk: Risk) -> Grid:
-    columns: dict[str, Any] = {"name": risk.problem.names if risk.service_columns else []}
+    columns: dict[str, Sequence[Cell]] = {"name": risk.problem.names if risk.service_columns else []}
     for key, own in risk.service_columns.items():
         if not np.isnan(own).all():
             columns[key] = [None if cell != cell else cell for cell in own.tolist()]

@@ -13,6 +13,7 @@ from formulations.core import VERSION
 from formulations.core.data import OnDemand
 from formulations.core.parameters import CHANGEOVERS
 from formulations.core.problem import Problem
+from formulations.core.records import Cell
 from formulations.reports.document import Grid, Heading, Picture
 from formulations.reports.headings import heading
 
@@ -36,7 +37,7 @@ def model_fact(problem: Problem) -> tuple[str, str]:
     return "Model", f"{problem.model.name} ({problem.variant}), {count} product{'s' * (count > 1)}"
 
 
-def _input(problem: Problem, name: str) -> list[Any]:
+def _input(problem: Problem, name: str) -> list[Cell]:
     parameter, given = problem.model.parameters.get(name), problem.given[name]
     if parameter and parameter.parse:
         return [cell if isinstance(cell, str) else None for cell in given]

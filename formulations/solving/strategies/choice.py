@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +15,7 @@ from formulations.programs.scaled import Scaled
 from formulations.solvers.isolation import Clock
 from formulations.solvers.outcome import Outcome, has_plan
 from formulations.solvers.table import find_solver
-from formulations.solving.batching import Job, Share, gather, second_starts, shares_of
+from formulations.solving.batching import Job, Key, Share, gather, second_starts, shares_of
 from formulations.solving.executors import Lost, run_tasks
 from formulations.solving.machines import solve_by_machine
 from formulations.solving.merging import Merger
@@ -85,7 +85,7 @@ def solve_parts(cases: Sequence[Case], clock: Clock) -> list[Found]:
     return found
 
 
-def _solve_shares(keyed: list[tuple[Hashable, Share]], mergers: dict[int, Merger], clock: Clock) -> bool:
+def _solve_shares(keyed: list[tuple[Key, Share]], mergers: dict[int, Merger], clock: Clock) -> bool:
     """Returns whether Ctrl-C came."""
     batches = gather(keyed, clock)
     answered, interrupted = _run_jobs([job for job, _ in batches], keyed[0][1].case.options) if keyed else ({}, False)

@@ -45,7 +45,7 @@ def choose_solver(name: str, scaled: Scaled) -> Solver:
 
 def solve_as_one_program(job: Job, scaled: Scaled) -> Answers:
     options, solver = job.options, choose_solver(job.options.solver, scaled)
-    runs = SolverRuns(scaled, solver, job.warm, options.log, dict(options.solver_options), job.targets)
+    runs = SolverRuns(scaled, solver, job.warm, options.log, options.solver_options, job.targets)
     runs.gap_options = _gap_options(scaled, solver, options)
     runs.shares_time = solver.is_global and job.clock.deadline is not None
     outcomes, log, interrupted = _run_isolated(runs, job.clock)

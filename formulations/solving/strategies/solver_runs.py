@@ -14,7 +14,7 @@ from formulations.evidence.feasibility import FEASIBILITY_TOLERANCE
 from formulations.programs.flat import Numbers, table
 from formulations.programs.scaled import Scaled
 from formulations.solvers.isolation import stop_requested
-from formulations.solvers.outcome import Backend, Outcome
+from formulations.solvers.outcome import Backend, Outcome, SolverOptions
 from formulations.solvers.table import SOLVERS, Solver, find_solver
 
 # Solve again once a variable is this many times larger or smaller than the size it was scaled by.
@@ -33,7 +33,7 @@ class SolverRuns:
     solver: Solver
     warm: bool
     verbose: bool
-    own_options: dict[str, Any] = field(default_factory=dict)
+    own_options: SolverOptions = field(default_factory=dict)
     targets: Array | None = None
     skipped: dict[int, int] = field(default_factory=dict)
     shares_time: bool = False
@@ -66,9 +66,9 @@ class SolverRuns:
     def _left(self, share: float = 0.9) -> float:
         return max(share * (self._deadline - time.time()), 1e-3)
 
-    def _settings(self, solver: Solver) -> list[dict[str, Any]]:
-        own = self.gap_options | self.own_options if solver is self.solver else {}
-        attempts: list[Any] = (
+    def _settings(self, solver: Solver) -> list[SolverOptions]:
+        own = {**self.gap_options, **self.own_options} if solver is self.solver else {}
+        attempts: list[SolverOptions] = (
             [{**solver.attempts[0], **solver.warm}] if solver.warm and (self.warm or solver is not self.solver) else []
         )
         attempts += solver.attempts
@@ -139,7 +139,7 @@ class SolverRuns:
             return start if start.prices is not None and is_feasible and start_cost < cost else best
         return best
 
-    def _finish(self, numbers: Numbers, instance: Array, outcome: Outcome, options: dict[str, Any]) -> Outcome:
+    def _finish(self, numbers: Numbers, instance: Array, outcome: Outcome, options: SolverOptions) -> Outcome:
         start = numbers
         for _ in range(MOST_RESCALINGS):
             if outcome.point is None or outcome.termination in ("infeasible", "failed"):

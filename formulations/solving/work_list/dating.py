@@ -6,7 +6,6 @@ import datetime
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,9 @@ from formulations.core.calendar import Shifts, WorkingTime
 from formulations.core.data import Columns
 from formulations.core.errors import InputError
 from formulations.core.problem import Problem
+from formulations.core.records import Check, Record
 from formulations.core.result import Solution
-from formulations.core.work_list import Floor, Row, WorkList, machine_schedules
+from formulations.core.work_list import Floor, WorkList, machine_schedules
 from formulations.evidence.replay import Replay
 from formulations.solving.work_list.runs import Repeat, Run, pack_limits
 
@@ -29,7 +29,7 @@ class Dated:
 
     solution: Solution
     warnings: list[str] = field(default_factory=list)
-    checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    checks: dict[str, Check] = field(default_factory=dict)
 
 
 def _longest(working_time: WorkingTime) -> float:
@@ -47,7 +47,7 @@ def _some(texts: Sequence[str]) -> str:
     return ", ".join(texts[:MOST_NAMED]) + (f" and {len(texts) - MOST_NAMED} more" if len(texts) > MOST_NAMED else "")
 
 
-def _rows(machine: str | None, runs: list[Run], floor: Floor, problem: Problem, shifts: Shifts) -> list[Row]:
+def _rows(machine: str | None, runs: list[Run], floor: Floor, problem: Problem, shifts: Shifts) -> list[Record]:
     """Rounding each moment, and not each length, to the minute keeps the runs in order and lets no error add up."""
     per_unit = problem.settings.working_time.minutes_per_time_unit
     dates, latest = {}, shifts.opens[0]
@@ -116,7 +116,7 @@ def _make(
     return WorkList(rows, shifts.opens[0].item(), dict(zip(ends, closes, strict=True))), warnings
 
 
-def _stock_warnings(problem: Problem, floor: Floor, shortages: list[Row] | None) -> list[str]:
+def _stock_warnings(problem: Problem, floor: Floor, shortages: list[Record] | None) -> list[str]:
     if shortages is None:
         return []
     short = [f"{row['product']} on {row['runs_short']:%Y-%m-%d %H:%M}" for row in shortages]

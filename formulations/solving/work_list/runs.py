@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.core.data import Array
-from formulations.core.work_list import Floor, Row
+from formulations.core.records import Record
+from formulations.core.work_list import Floor
 
 # The share of a pack that is put down to the solver's tolerance.
 NOISE = 1e-4
@@ -39,7 +40,7 @@ class Repeat:
     Its setups stay as long, so a full machine then has an `overload`.
     """
 
-    def __init__(self, floor: Floor, rows: Sequence[Row], length: float, positions: Mapping[str, int]) -> None:
+    def __init__(self, floor: Floor, rows: Sequence[Record], length: float, positions: Mapping[str, int]) -> None:
         self.floor, self.rows = floor, rows
         self.products = np.array([positions[row["product"]] for row in rows])
         self.fewest, self.most = (limit[self.products] for limit in pack_limits(floor))

@@ -13,7 +13,8 @@ from pyomo.core.expr.numeric_expr import ProductExpression
 from formulations.core.data import Array
 from formulations.core.errors import Unsuitable
 from formulations.programs import evaluation as kinds
-from formulations.programs.kinks import Expression, pair_of
+from formulations.programs.evaluation import Expression
+from formulations.programs.kinks import pair_of
 from formulations.programs.scaled import Scaled
 from formulations.solving.strategies.decomposition.tapes import Recorder, Tape, Term
 

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.var import VarData
 
-from formulations.core.data import Array
+from formulations.core.data import Amount, Array
 from formulations.core.errors import Unsuitable
 from formulations.programs import evaluation as kinds
-from formulations.programs.kinks import Expression, pair_of
+from formulations.programs.evaluation import Expression
+from formulations.programs.kinks import pair_of
 
 # An operation and the slots of its arguments. The first slots are the variables, and slot -1 - k is the k-th number.
 Step = tuple[Any, ...]
@@ -23,7 +25,10 @@ class Recorder:
     """Records one block. `constant(node)` is the value of a node without variables, and else None."""
 
     def __init__(
-        self, variables: Sequence[Any], defined: Mapping[int, list[Term]], constant: Callable[[Expression], Any]
+        self,
+        variables: Sequence[VarData | None],
+        defined: Mapping[int, list[Term]],
+        constant: Callable[[Expression], Amount | None],
     ) -> None:
         self.defined, self.constant = defined, constant
         self.steps: list[Step] = [("variable",)] * len(variables)
@@ -97,7 +102,7 @@ class Tape:
         self.numbers: list[Array | float] = []
         self.steps: list[Step] = []
         renamed: dict[int, int] = {}
-        known: dict[Any, int] = {}
+        known: dict[Hashable, int] = {}
         for position, column in enumerate(numbers):
             if column.tobytes() not in known:
                 self.numbers.append(float(column[0]) if (column == column[0]).all() else column)

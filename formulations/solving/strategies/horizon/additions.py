@@ -8,19 +8,23 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.var import VarData
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from formulations.core.data import Array, Data
 from formulations.core.errors import Unsuitable
 from formulations.core.horizon import Demands, Horizon, Linear, Rows
-from formulations.programs.evaluation import Evaluator
+from formulations.programs.evaluation import Evaluator, Expression
 from formulations.programs.extending import Generated
 from formulations.programs.flat import Program
 from formulations.programs.recipes import Recipe
 from formulations.programs.scaled import build_model
 from formulations.solvers.sparse import row_sizes
 from formulations.solving.preparation import Case
+
+# A row's body, or the position of its one variable; its two bounds; and the component that it comes from.
+Added = tuple[Expression, Expression, Expression, pyo.Component]
 
 
 def _refuse(cause: str) -> Unsuitable:
@@ -35,7 +39,7 @@ class Additions:
 
     def __init__(self, case: Case, horizon: Horizon) -> None:
         self.horizon, self.own = horizon, len(horizon.product)
-        self.variables: list[Any] = []
+        self.variables: list[VarData] = []
         native: set[int] = set()
         self.built, self.changes = build_model(self._recipe(case, native))
         if self.changes.rewrote:
@@ -85,7 +89,7 @@ class Additions:
             model, formulation, list(problem.names), tables, problem.limits, case.options.extend, problem.shared
         )
 
-    def _moved_bounds(self) -> Iterator[tuple[Any, Any, Any, Any]]:
+    def _moved_bounds(self) -> Iterator[Added]:
         linear = self.horizon.linear
         for position, variable in enumerate(self.variables):
             low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
@@ -96,7 +100,7 @@ class Additions:
             if low is not None or high is not None:
                 yield position, low, high, variable
 
-    def _terms(self, expression: Any, owner: Any) -> tuple[list[int], Sequence[float], float]:
+    def _terms(self, expression: Expression, owner: pyo.Component | str) -> tuple[list[int], Sequence[float], float]:
         found = generate_standard_repn(expression, quadratic=False)
         if not found.is_linear():
             raise _refuse(f"{getattr(owner, 'name', owner)} is not linear")
@@ -106,7 +110,7 @@ class Additions:
                 self.variables.append(variable)
         return [self.positions[id(own)] for own in found.linear_vars], found.linear_coefs, float(found.constant)
 
-    def _linear(self, rows: Sequence[tuple[Any, Any, Any, Any]]) -> tuple[Linear, float]:
+    def _linear(self, rows: Sequence[Added]) -> tuple[Linear, float]:
         columns, values, ends, sides = list[int](), list[float](), [0], []
         for body, low, high, owner in rows:
             own, coefficients, constant = ([body], [1.0], 0.0) if owner.ctype is pyo.Var else self._terms(body, owner)
@@ -161,7 +165,7 @@ class Additions:
         cost = self.linear.cost
         return bool(self.constant >= 0 and (cost >= 0).all() and (self.linear.lower[cost > 0] >= 0).all())
 
-    def links(self) -> Any:
+    def links(self) -> sparse.csr_array:
         """Rows by machines and then users' variables: which of them each row ties together."""
         machines, count = self.horizon.machine, len(self.variables)
         nodes = np.append(machines, machines.max() + 1 + np.arange(count - self.own))
@@ -196,6 +200,6 @@ class Additions:
                 single |= {own.getname(True, relative_to=block): self._value(own, point) for own in variable.values()}
         return limits, {name: float(evaluate(cost)) for name, cost in block.extra_costs.items()}, columns, single
 
-    def _value(self, variable: Any, point: Array) -> float:
+    def _value(self, variable: VarData, point: Array) -> float:
         """One that no row and no cost has keeps what it was given."""
         return float(point[self.positions[id(variable)]] if id(variable) in self.positions else variable.value or 0.0)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -129,7 +128,7 @@ def _found(
     return replace(found, planned=products[order], plan=plan, extra_terms=extra_terms, claims=claims, warnings=warnings)
 
 
-def _prices(solved: tuple[Group, Part, Array, Any], seconds: float) -> Array | None:
+def _prices(solved: tuple[Group, Part, Array, Standing], seconds: float) -> Array | None:
     """Of the users' rows, with the whole numbers held. A row that has no other variable has none."""
     group, _, point, _ = solved
     part = group.part(is_tightened=False)

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from formulations.core.data import Array
 from formulations.evidence.status import USUAL_GAP
 from formulations.solvers.isolation import report, stop_requested
+from formulations.solvers.outcome import SolverOptions
 from formulations.solvers.sparse import Listener, Sparse
 from formulations.solving.strategies.horizon.beginning import THREADS, begin
 from formulations.solving.strategies.horizon.neighbourhoods import Neighbourhoods
@@ -50,7 +51,7 @@ class Standing(NamedTuple):
 class Schedule:
     """Runs inside an isolated child. With `wants_proof`, only the solver's own plan ends the work on a small part."""
 
-    def __init__(self, parts: Sequence[Part], wants_proof: bool, solver_options: Mapping[str, Any]) -> None:
+    def __init__(self, parts: Sequence[Part], wants_proof: bool, solver_options: SolverOptions) -> None:
         self.parts, self.wants_proof, self.solver_options = parts, wants_proof, solver_options
         self.searches = {part: Neighbourhoods(part) for part in parts}
         self.spent = dict.fromkeys(parts, 0.0)
