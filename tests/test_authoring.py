@@ -197,3 +197,15 @@ def test_products_that_an_own_program_ties_are_solved_together(program, is_tied,
     register(model := Model("own", own_parameters=(Parameter("a", "", "a", ""),), program=program))
     result = formulations.solve({"model": "own", "products": [{"name": "P", "a": 2}, {"name": "Q", "a": 3}]})
     assert (model.shares_machine, result.status, result.objective) == (is_tied, "optimal", approx(best))
+
+
+@pytest.mark.parametrize(("solver", "convex"), [("auto", True), ("ipopt", False), ("scip", False)])
+def test_an_authors_own_rows_may_leave_no_plan(solver, convex):
+    def program(m):
+        m.lot_size = pyo.Var(m.products, domain=pyo.PositiveReals)
+        m.cost = pyo.Expression(m.products, rule=lambda m, j: m.setup_cost[j] / m.lot_size[j] + m.lot_size[j])
+        m.enough = pyo.Constraint(m.products, rule=lambda m, j: m.lot_size[j] >= m.demand_rate[j])
+        m.fits = pyo.Constraint(m.products, rule=lambda m, j: m.lot_size[j] <= 50)
+
+    register(Model("own", own_parameters=PARAMETERS, program=program, convex=convex))
+    assert formulations.solve(OWN, solver=solver).status == "infeasible"

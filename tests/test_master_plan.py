@@ -213,6 +213,7 @@ def test_an_overload_names_the_period_the_machine_and_the_hours():
     )
     result = formulations.solve(problem)
     assert result.exit_code == 3 and set(result.plan["product"]) == {"B"}
+    assert list(result.load["load"]) == pytest.approx(list(result.plan["lot_size"] / 100))
     assert "period 3 is the first that cannot be met: machine Press lacks 12 hours" in result.message
 
 

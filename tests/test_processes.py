@@ -9,7 +9,7 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from plants import ROOT
+from plants import ROOT, python
 
 import formulations
 from formulations.solvers import isolation
@@ -114,3 +114,19 @@ def test_export_in_any_locale_and_without_warnings(tmp_path):
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=tmp_path, env=os.environ | locale)
     assert done.returncode == 0 and b"WARNING" not in done.stdout + done.stderr
     assert "螺丝" in (tmp_path / "plant.col").read_text(encoding="utf-8")
+
+
+def test_a_plain_solve_imports_neither_the_plugins_of_pyomo_nor_the_studies():
+    imported = python("-X", "importtime", "solve.py", "sadeghi").stderr
+    assert "pyomo.core" in imported and "pyomo.environ" not in imported and "analysis.sweeping" not in imported
+
+
+def test_a_built_model_can_be_written_by_a_script_that_imports_no_pyomo(tmp_path):
+    done = python("-c", f"import formulations; formulations.build('sadeghi').write({str(tmp_path / 'plant.nl')!r})")
+    assert done.returncode == 0 and (tmp_path / "plant.nl").exists()
+
+
+def test_export_says_its_caveat_plainly(tmp_path):
+    done = python("solve.py", "export", "sadeghi", "--formulation", "taylor", "--output", tmp_path / "plant.nl")
+    assert done.stderr.splitlines()[-1].startswith("Warning: the formulation taylor is an approximation")
+    assert ".py" not in done.stderr

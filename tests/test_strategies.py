@@ -251,9 +251,9 @@ def test_scip_closes_a_gap_that_the_decomposition_leaves(monkeypatch):
     "limit", ["sum(lot_size) == 36000", "lot_size <= 1.2 * mean(lot_size)", "max(cycle_time) - min(cycle_time) <= 0.1"]
 )
 def test_rounding_gives_a_plan_where_the_search_finds_none(limit, monkeypatch):
-    for name in ("solve_as_one_program", "with_second_opinion"):
-        monkeypatch.setattr(choice, name, lambda job, _, found=None: found or nothing(job))
-    monkeypatch.setattr(strategy, "solve_by_decomposition", lambda job, *_: nothing(job))
+    monkeypatch.setattr(choice, "solve_as_one_program", lambda job, _: nothing(job))
+    monkeypatch.setattr(choice, "with_second_opinion", lambda job, _, solve, **__: solve(job))
+    monkeypatch.setattr(strategy, "solve_by_decomposition", lambda job, *_, **__: nothing(job))
     result = formulations.solve(packed(60), constraints={"own": limit})
     assert result.checks["feasibility"]["status"] == result.checks["simulation"]["status"] == "agrees"
     assert result.bound < result.objective < 1.02 * result.bound
@@ -267,3 +267,42 @@ def test_a_plan_within_a_wide_gap_is_not_said_to_reach_the_bound():
     result = checked("mallya", gap=0.2)
     assert result.status == "optimal" and result.bound < 0.999 * result.objective
     assert "within the requested gap of 0.2" in result.message
+
+
+@pytest.mark.parametrize(("model", "seed"), [("periodic-demand", 142), ("scrap-capacity", 283)])
+def test_packs_under_a_floor_with_a_decided_rate_are_proven(model, seed):
+    """The floor's price rewards ever longer cycles, far out where a pack's surplus is hard to bound."""
+    problem, limits = limited_problem(model, seed)
+    result = checked(problem, strategy="decomposition")
+    assert result.status == "optimal" and not fault_of(result, searched_cost(problem, limits, result))
+
+
+def test_scip_goes_first_where_an_extension_brings_choices(monkeypatch):
+    def extend(m):
+        m.lot, m.fee = pyo.Var(bounds=(1, 2000)), pyo.Var()
+        m.same = pyo.Constraint(expr=m.lot == m.lot_size["P1"])
+        m.tariff = pyo.Piecewise(
+            m.fee, m.lot, pw_pts=[1, 900, 1000, 2000], f_rule=[0, 600, -900, 400], pw_constr_type="EQ"
+        )
+        m.extra_costs["fee"] = m.fee
+
+    monkeypatch.setattr(strategy, "solve_by_decomposition", lambda *_, **__: pytest.fail("SCIP should have settled it"))
+    result = checked(classic(3), extend=extend)
+    assert (result.status, first(result, "lot_size")) == ("optimal", approx(1000))
+
+
+def test_packs_that_cannot_add_up_are_infeasible():
+    problem = classic(3, parameters={"lot_multiple": 24}, constraints={"exact": "sum(lot_size) == 1000"})
+    result = formulations.solve(problem)
+    assert result.status == "infeasible"
+    assert "raise the right-hand side of exact by 8" in result.message and "side of lot_multiple" not in result.message
+
+
+def test_a_time_limit_keeps_a_turn_back_for_scip(monkeypatch):
+    def until_the_end(search, _):
+        while not search.must_stop():
+            time.sleep(0.01)
+        return Outcome("limit", "found no plan in time")
+
+    monkeypatch.setattr(strategy, "solve_linked", until_the_end)
+    assert checked(PACKS, time_limit=4).solver == "scip"

@@ -22,10 +22,14 @@ from formulations.programs.transforming import EVERYWHERE, transform
 
 @dataclass
 class Changes:
-    """What extensions did. If they `rewrote` part of the model, neither its bound nor its convexity stands."""
+    """What extensions did. If they `rewrote` part of the model, neither its bound nor its convexity stands.
+
+    `variables` are their own, and it `adds_choices` if those or their transformations bring whole numbers.
+    """
 
     rewrote: bool = False
     variables: tuple[pyo.Var, ...] = ()
+    adds_choices: bool = False
 
 
 class Generated(Row):
@@ -169,4 +173,7 @@ def _extend(built: Built) -> Changes:
     except NotImplementedError:
         Program.of(block)  # names the component that holds it
         raise
-    return Changes(rewrote, own)
+    fresh = (
+        entry for variable in block.component_objects(pyo.Var) if id(variable) not in old for entry in variable.values()
+    )
+    return Changes(rewrote, own, any(entry.is_integer() for entry in fresh))

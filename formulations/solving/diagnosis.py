@@ -26,9 +26,10 @@ Members = dict[tuple[str, str | None], list[int]]
 
 @dataclass
 class Diagnosis:
-    """`proof` says how infeasibility is known. Failing that, `point` may show that it is not so."""
+    """`proof` says how infeasibility is known. Failing that, it may be known that it `has_plan`, such as `point`."""
 
     proof: str = ""
+    has_plan: bool = False
     point: Array | None = None
     conflict: list[Record] = field(default_factory=list)
 
@@ -111,7 +112,7 @@ class _Inquiry:
         bounds: set[str] = set()
         for (name, product), rows in members.items():
             nearest = None
-            if len(rows) == 1 and len(members) <= 12:
+            if len(rows) == 1 and len(members) <= 12 and name != "lot_multiple":  # which has no side to move
                 # With everything else in place if that is enough, else within this conflict alone.
                 nearest = self.nearest_limit(rows[0], self.rows) or self.nearest_limit(rows[0], members)
             move = nearest[0] if nearest else None
@@ -158,7 +159,7 @@ def diagnose(scaled: Scaled, instance: int, seconds: float, explain: bool) -> Di
     inquiry = _Inquiry(scaled, instance, seconds)
     outcome = inquiry.ask(inquiry.numbers)
     if outcome.termination != "infeasible":
-        return Diagnosis(point=outcome.point if outcome.termination == "converged" else None)
+        return Diagnosis(has_plan=True, point=outcome.point) if outcome.termination == "converged" else Diagnosis()
     proof = "the constraints are convex, so Ipopt's verdict is a proof" if inquiry.convex else "SCIP proved it"
     if inquiry.broken.any():
         proof = "no decision can change that"

@@ -108,7 +108,7 @@ class Merger:
             return Failure(products, "unbounded", f"there is no best plan: {outcome.message}")
         cause = f"{solver} {outcome.message}"
         if outcome.termination == "infeasible":
-            known = "a feasible plan exists" if not diagnosis or diagnosis.point is not None else "that is no proof"
+            known = "a feasible plan exists" if diagnosis and diagnosis.has_plan else "that is no proof"
             cause = f"{solver} found no feasible plan, but {known}; try another solver or formulation"
         elif not outcome.message[:1].islower() or " " not in outcome.message:
             at_limit = f" at its limit on {outcome.limit or 'time'}" if outcome.termination == "limit" else ""

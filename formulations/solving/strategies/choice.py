@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -126,7 +126,10 @@ def _needs_decomposition(job: Job, scaled: Scaled) -> bool:
         return False
     if job.is_settled:
         return job.recipe.instances >= MANY_PARTS and count == len(scaled.is_whole)
-    return not scaled.is_convex or count > FEW_WHOLE_NUMBERS or (count > 0 and job.recipe.instances > FEW_PARTS)
+    # No bound prunes the branches under an equation that whole numbers cannot meet.
+    has_equation = any(limit.relation == "==" and limit.aggregates for limit in job.recipe.limits)
+    is_short = count <= FEW_WHOLE_NUMBERS and job.recipe.instances <= FEW_PARTS and not has_equation
+    return not scaled.is_convex or (count > 0 and not is_short)
 
 
 def _solve_part(job: Job, scaled: Scaled) -> Answers:
@@ -145,24 +148,28 @@ def _solve_part(job: Job, scaled: Scaled) -> Answers:
     except Unsuitable as cause:
         if is_asked:
             raise Unsuitable(f"the decomposition cannot take this program: {cause}") from None
-        rounded = _first_plan(job, scaled)
-        return with_second_opinion(job, scaled, better(scaled, solve_as_one_program(job, scaled), rounded))
+        return with_second_opinion(job, scaled, partial(_after_rounding, solve_as_one_program, scaled))
     from formulations.solving.strategies.decomposition.strategy import solve_by_decomposition  # and with it HiGHS
 
+    decompose = partial(solve_by_decomposition, separated=separated)
     if is_asked:
-        return solve_by_decomposition(job, scaled, separated)
+        return decompose(job, scaled)
     # Prices lead to a plan within a limit, but may never hit an equation, or a window between shared variables.
-    rounded = _first_plan(job, scaled) if separated.has_equation or len(separated.shared) > 1 else None
-    answers = with_second_opinion(job, scaled, better(scaled, solve_by_decomposition(job, scaled, separated), rounded))
+    is_narrow = separated.has_equation or len(separated.shared) > 1
+    solve = partial(_after_rounding, decompose, scaled) if is_narrow else partial(decompose, scaled=scaled)
+    # Boxes are no match for branching on an equation in whole numbers, or on a user's own choices.
+    is_for_scip = scaled.changes.adds_choices or (separated.has_equation and scaled.is_whole.any())
+    answers = with_second_opinion(job, scaled, solve, scip_first=bool(is_for_scip))
     has_failed = any(own.termination in ("limit", "failed") and not has_plan(own) for own in answers.outcomes)
     if has_failed and not answers.interrupted and job.clock.left() > 1:
         return solve_as_one_program(job, scaled)
     return answers
 
 
-def _first_plan(job: Job, scaled: Scaled) -> Answers | None:
+def _after_rounding(solve: Callable[[Job, Scaled], Answers], scaled: Scaled, job: Job) -> Answers:
     is_hard = job.recipe.instances == 1 and scaled.program.integers().sum() > FEW_WHOLE_NUMBERS
-    return solve_by_rounding(job, scaled) if is_hard else None
+    rounded = solve_by_rounding(job, scaled) if is_hard else None
+    return better(scaled, solve(job, scaled), rounded)
 
 
 @np.errstate(all="ignore")

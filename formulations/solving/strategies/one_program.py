@@ -148,8 +148,12 @@ def _diagnose_failures(runs: SolverRuns, answers: Answers, clock: Clock) -> bool
         )
         and outcome.termination != "limit"
     ]
-    if not any(not row.built_in for row in scaled.built.rows) and not scaled.built.decided:
-        return False  # the model's assumptions hold, so a plan exists
+    built, model = scaled.built, scaled.built.recipe.model
+    is_plain = all(row.built_in for row in built.rows) and not (built.decided or built.recipe.extensions)
+    if is_plain and model.is_built_in and not model.periods:
+        # The model's assumptions hold, so a plan exists.
+        answers.diagnoses |= dict.fromkeys(suspects, Diagnosis(has_plan=True))
+        return False
 
     def look_into(instance: int, seconds: float) -> tuple[Diagnosis, Outcome | None]:
         diagnosis = diagnose(scaled, instance, seconds / 2, explain=instance in suspects[:EXPLAINED_CONFLICTS])

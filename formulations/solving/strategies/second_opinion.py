@@ -1,12 +1,12 @@
-"""Where the strategy that `auto` chose ends with a gap or with no plan, SCIP gets a turn, and the better is kept."""
+"""SCIP gets a turn at a small program that `auto` has given to another strategy, and the better answer is kept."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from formulations.core.errors import Unsuitable
 from formulations.programs.scaled import Scaled
 from formulations.solvers.isolation import Clock
 from formulations.solvers.outcome import has_plan
@@ -17,7 +17,7 @@ from formulations.solving.reading import Answers
 from formulations.solving.strategies.one_program import solve_as_one_program
 
 # SCIP closes a gap soon or never.
-MOST_SECONDS = 10.0
+FIRST_SECONDS, MOST_SECONDS = 3.0, 10.0
 
 
 def better(scaled: Scaled, first: Answers, second: Answers | None) -> Answers:
@@ -40,18 +40,25 @@ def better(scaled: Scaled, first: Answers, second: Answers | None) -> Answers:
     return best
 
 
-def is_open(answers: Answers) -> bool:
+def _is_open(answers: Answers) -> bool:
     own = answers.outcomes[0]
     return own.termination in ("limit", "failed") and own.limit != "range" and not answers.interrupted
 
 
-def with_second_opinion(job: Job, scaled: Scaled, first: Answers) -> Answers:
-    seconds = min(job.clock.left() / (1 if has_plan(first.outcomes[0]) else 2), MOST_SECONDS)
-    is_small = job.recipe.instances == 1 and len(scaled.is_whole) <= SMALL_PROGRAM
-    if not (is_small and is_open(first) and seconds > 1) or SOLVERS["scip"].missing():
-        return first
-    try:
-        job = replace(job, options=replace(job.options, solver="scip"), clock=Clock.start(seconds))
-        return better(scaled, first, solve_as_one_program(job, scaled))
-    except Unsuitable:
-        return first
+def _by_scip(job: Job, scaled: Scaled, seconds: float) -> Answers | None:
+    job = replace(job, options=replace(job.options, solver="scip"), clock=Clock.start(seconds))
+    return solve_as_one_program(job, scaled) if seconds > 0.5 else None
+
+
+def with_second_opinion(job: Job, scaled: Scaled, solve: Callable[[Job], Answers], scip_first: bool = False) -> Answers:
+    """SCIP follows where `solve` leaves a gap or no plan, so some of a time limit is kept back for it."""
+    if job.recipe.instances > 1 or len(scaled.is_whole) > SMALL_PROGRAM or SOLVERS["scip"].missing():
+        return solve(job)
+    early = _by_scip(job, scaled, min(job.clock.left() / 4, FIRST_SECONDS)) if scip_first else None
+    if early and not _is_open(early) and (has_plan(early.outcomes[0]) or early.diagnoses):
+        return early
+    kept_back = min(job.clock.left() / 4, MOST_SECONDS) if job.clock.left() > 2 else 0.0
+    clock = replace(job.clock, deadline=job.clock.deadline and job.clock.deadline - kept_back)
+    answers = better(scaled, solve(replace(job, clock=clock)), early)
+    seconds = min(job.clock.left(), MOST_SECONDS)
+    return better(scaled, answers, _by_scip(job, scaled, seconds)) if _is_open(answers) else answers

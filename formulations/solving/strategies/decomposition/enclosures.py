@@ -177,8 +177,13 @@ def larger(x: Value, y: Value) -> Value:
     return Enclosure(mixed.plane, errors, np.fmax(*lows), np.maximum(*highs))
 
 
+def within(x: Value, low: Array | float, high: Array | float) -> Value:
+    """A value that every plan keeps between two bounds, however far it strays elsewhere in the box."""
+    return x._replace(low=np.clip(x.low, low, high), high=np.clip(x.high, low, high)) if isinstance(x, Enclosure) else x
+
+
 OPERATIONS: dict[str, Callable[..., Value]] = {
-    own.__name__: own for own in (add, row, multiply, power, exp, log, larger)
+    own.__name__: own for own in (add, row, multiply, power, exp, log, larger, within)
 }
 # The same operations at single points.
 AT_POINTS: dict[str, Callable[..., Any]] = {
@@ -189,4 +194,5 @@ AT_POINTS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "log": np.log,
     "larger": np.maximum,
+    "within": lambda x, low, high: x,
 }

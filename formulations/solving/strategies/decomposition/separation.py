@@ -16,7 +16,7 @@ from formulations.programs import evaluation as kinds
 from formulations.programs.evaluation import Expression
 from formulations.programs.kinks import pair_of
 from formulations.programs.scaled import Scaled
-from formulations.solving.strategies.decomposition.tapes import Recorder, Tape, Term
+from formulations.solving.strategies.decomposition.tapes import Definition, Recorder, Tape, Term
 
 MOST_LINKS, MOST_SHARED = 40, 3
 # The boxes that cover a block multiply with each variable that is not a binary.
@@ -93,7 +93,7 @@ class _Separator:
         for variable, expression, _ in scaled.built.smoother.stand_ins:
             if len(self.products(self.variables(expression))) < 2:
                 self.stand_ins[id(variable)] = expression
-        self.defined: dict[int, list[Term]] = {key: [(1.0, own)] for key, own in self.stand_ins.items()}
+        self.defined = {key: Definition([(1.0, own)]) for key, own in self.stand_ins.items()}
 
     def products(self, used: frozenset[int]) -> set[int]:
         return {self.product_of[own] for own in used if own in self.product_of}
@@ -194,17 +194,18 @@ class _Separator:
             rest = _times(terms[:position] + terms[position + 1 :], -1 / factor)
             if self._depends(rest, own):
                 continue
-            self.defined[id(node)] = rest
-            for side, bound in ((1, self.numbers.upper[:, own]), (-1, self.numbers.lower[:, own])):
+            bounds = self._plain(self.numbers.lower[:, own]), self._plain(self.numbers.upper[:, own])
+            self.defined[id(node)] = Definition(rest, bounds if np.isfinite(np.array(bounds)).any() else ())
+            for side, bound in ((1, bounds[1]), (-1, bounds[0])):
                 if np.isfinite(bound).all():
-                    block.rows.append((_times([*rest, (-self._plain(bound), None)], side), False))
+                    block.rows.append((_times([*rest, (-bound, None)], side), False))
             return True
         return False
 
     def _depends(self, terms: list[Term], position: int) -> bool:
         used = NO_VARIABLES.union(*(self.variables(node) for _, node in terms))
         inner = (self.defined.get(id(self.program.variables[own])) for own in used)
-        return position in used or any(self._depends(own, position) for own in inner if own)
+        return position in used or any(self._depends(own.terms, position) for own in inner if own)
 
     @staticmethod
     def _plain(values: Array) -> Array | float:

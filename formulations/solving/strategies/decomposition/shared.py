@@ -87,7 +87,9 @@ class _Shared:
             )
             cover.cells = cover.enclosed(cells.block, cells.region, number * cover.count + cells.block, low, high)
         tolerance = max(best.aim / 8, min(0.05 * (best.cost - bounds.min()), 0.05 * best.traded))
-        for weights in [self.at_best] + [self.latest] * (self.latest is not self.at_best):
+        # Far from the best plan its prices may reward a runaway, and there no prices at all do better.
+        far = [self.units[0]] * bool(best.cost - bounds.min() > best.traded)
+        for weights in {id(own): own for own in (*far, self.at_best, self.latest)}.values():
             for cover in self.blocks.covers:
                 self._settle(cover, weights, len(ranges), tolerance / self.blocks.count)
             bounds = np.fmax(bounds, self._bounds(weights, len(ranges), best.cost + best.aim))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.base.var import VarData
@@ -21,13 +21,20 @@ Step = tuple[Any, ...]
 Term = tuple[Array | float, Expression]
 
 
+class Definition(NamedTuple):
+    """What a variable equals, and its two bounds if it has any."""
+
+    terms: list[Term]
+    bounds: tuple[Array | float, ...] = ()
+
+
 class Recorder:
     """Records one block. `constant(node)` is the value of a node without variables, and else None."""
 
     def __init__(
         self,
         variables: Sequence[VarData | None],
-        defined: Mapping[int, list[Term]],
+        defined: Mapping[int, Definition],
         constant: Callable[[Expression], Amount | None],
     ) -> None:
         self.defined, self.constant = defined, constant
@@ -64,7 +71,8 @@ class Recorder:
 
     def _record(self, node: Expression, kind: str) -> int:
         if kind is kinds.VARIABLE:
-            return self.total(self.defined[id(node)])
+            terms, bounds = self.defined[id(node)]
+            return self.step("within", self.total(terms), *map(self.number, bounds)) if bounds else self.total(terms)
         if kind is kinds.NAMED:
             return self(node.args[0])
         if kind is kinds.PRODUCT and (pair := pair_of(node)):
