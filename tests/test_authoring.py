@@ -66,6 +66,29 @@ def test_a_change_that_the_program_cannot_follow_is_refused(name, parameter, val
         formulations.build(starter(name), mutable=True).component(parameter)["A"] = value
 
 
+def test_a_change_that_needs_an_absent_parameter_is_refused():
+    model = formulations.build(ROOT / "examples" / "rework.toml", mutable=True)
+    with pytest.raises(formulations.InputError, match="rework_rate is needed"):
+        model.rework_share["Cover"] = 1
+
+
+@pytest.mark.filterwarnings("ignore:the paper assumes")
+@pytest.mark.parametrize(
+    ("name", "parameter", "value"), [("tomar", "production_rate", 120), ("ozturk-rework", "rework_rate", 100)]
+)
+def test_a_mutable_model_keeps_its_assumptions(name, parameter, value):
+    problem = formulations.load(name, variant="corrected", parameters={parameter: 5000})
+    model = formulations.build(problem, mutable=True)
+    assert optimum(model) == approx(checked(problem).objective, rel=1e-7)
+    model.component(parameter)["P1"] = value
+    assert formulations.solve(problem, parameters={parameter: value}).status == "infeasible"
+    assert pyo.SolverFactory("casadi_ipopt").solve(model).solver.termination_condition == "infeasible"
+
+
+def test_an_unlimited_rate_gives_a_mutable_model_no_row():
+    assert optimum(formulations.build({**OWN, "model": "classic"}, mutable=True)) == approx((2 * 90 * 1200 * 3) ** 0.5)
+
+
 @pytest.mark.parametrize(("name", "formulation"), [("taleizadeh-uniform", "reduced"), ("sadeghi", "taylor")])
 def test_build_warns_of_what_a_formulation_assumes(name, formulation):
     with pytest.warns(UserWarning, match=formulation):
@@ -197,6 +220,105 @@ def test_products_that_an_own_program_ties_are_solved_together(program, is_tied,
     register(model := Model("own", own_parameters=(Parameter("a", "", "a", ""),), program=program))
     result = formulations.solve({"model": "own", "products": [{"name": "P", "a": 2}, {"name": "Q", "a": 3}]})
     assert (model.shares_machine, result.status, result.objective) == (is_tied, "optimal", approx(best))
+
+
+def own(program, *values, **keywords):
+    """A problem with a product for each value of the one parameter, a."""
+    register(Model("own", own_parameters=(Parameter("a", "", "a", "", example=1),), program=program, **keywords))
+    return {"model": "own", "products": [{"name": f"P{number}", "a": a} for number, a in enumerate(values)]}
+
+
+def reads_a_value(m):
+    m.x = pyo.Var(m.products, domain=pyo.PositiveReals)
+    m.cost = pyo.Expression(m.products, rule=lambda m, j: pyo.value(m.a[j]) / m.x[j] + m.x[j])
+
+
+def reads_a_name(m):
+    m.x = pyo.Var(m.products, domain=pyo.PositiveReals)
+    m.cost = pyo.Expression(m.products, rule=lambda m, j: m.a[j] / m.x[j] + m.x[j] + 100 * (j == "P1"))
+
+
+def ties_large_products(m):
+    reads_a_value(m)
+    if large := [j for j in m.products if m.a[j] > 300]:
+        m.store = pyo.Constraint(expr=sum(m.x[j] for j in large) <= 25)
+
+
+def in_pieces(m):
+    m.x, m.paid = pyo.Var(m.products, bounds=(0, 40)), pyo.Var(m.products)
+    m.price = pyo.Piecewise(m.products, m.paid, m.x, pw_pts=[0, 10, 40], f_rule=[0, 20, 50], pw_constr_type="EQ")
+    m.enough = pyo.Constraint(m.products, rule=lambda m, j: m.x[j] ** 2 >= m.a[j])
+    m.cost = pyo.Expression(m.products, rule=lambda m, j: m.paid[j])
+
+
+@pytest.mark.parametrize(
+    ("program", "best"), [(reads_a_value, 100), (reads_a_name, 200), (ties_large_products, 125), (in_pieces, 70)]
+)
+def test_no_product_is_solved_with_anothers_program(program, best):
+    result = formulations.solve(own(program, 400, 900))
+    assert (result.status, result.objective) == ("optimal", approx(best))
+
+
+def test_a_param_whose_value_the_program_has_read_cannot_change():
+    with pytest.raises(TypeError, match="immutable"):
+        formulations.build(own(reads_a_value, 400, 900), mutable=True).a["P0"] = 100
+
+
+def parabola(m):
+    m.x, m.shift = pyo.Var(m.products), pyo.Var()
+    m.cost = pyo.Expression(m.products, rule=lambda m, j: (m.x[j] + m.a[j]) ** 2 + m.shift**2 + 1)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "best"),
+    [({"constraints": {"c": "x >= 0"}}, 10), ({"fix": {"x": -5}}, 20), ({"fix": {"shift": 3}}, 20)],
+)
+def test_an_own_variable_may_be_zero_negative_or_plant_wide(keywords, best):
+    result = checked(own(parabola, 2, 2), **keywords)
+    assert (result.status, result.objective) == ("optimal", approx(best))
+
+
+def hill(m):
+    m.x = pyo.Var(m.products, bounds=(0, 10))
+    m.sales = pyo.Expression(m.products, rule=lambda m, j: m.a[j] * m.x[j])
+    m.wear = pyo.Expression(m.products, rule=lambda m, j: m.x[j] ** 2)
+    m.profit = pyo.Expression(m.products, rule=lambda m, j: m.sales[j] - m.wear[j])
+
+
+@pytest.mark.parametrize(
+    ("keywords", "best"),
+    [
+        ({"terms": "profit"}, 4),
+        ({"terms": ("sales", "wear"), "revenues": "sales", "sense": pyo.maximize}, 4),
+        ({"terms": ("sales", "wear"), "revenues": ("sales",), "sense": "min"}, -4),
+    ],
+)
+def test_the_sense_is_what_its_author_means(keywords, best):
+    assert checked(own(hill, 4, **keywords)).objective == approx(best)
+
+
+def test_a_revenue_that_is_missing_or_unknown_is_named():
+    with pytest.warns(UserWarning, match="add revenues="):
+        own(hill, 4, terms=("sales", "wear"), sense="maximize")
+    with pytest.raises(formulations.InputError, match="revenues names sale,"):
+        own(hill, 4, terms=("sales", "wear"), revenues=("sale",), sense="maximize")
+
+
+def test_a_large_constant_does_not_hide_the_best_lot():
+    def program(m):
+        m.x = pyo.Var(m.products, domain=pyo.PositiveReals)
+        m.cost = pyo.Expression(m.products, rule=lambda m, j: 1e9 + m.a[j] / m.x[j] + m.x[j] / 100)
+
+    assert first(checked(own(program, 1e4, convex=True)), "x") == approx(1000, rel=1e-5)
+
+
+def test_an_authors_rows_are_named_in_a_conflict():
+    def program(m):
+        with_a_store(m)
+        m.need = pyo.Constraint(m.products, rule=lambda m, j: m.x[j] >= m.a[j])
+
+    result = formulations.solve(own(program, 6, 6))
+    assert result.status == "infeasible" and all(name in result.message for name in ("need[P0]", "need[P1]", "store"))
 
 
 @pytest.mark.parametrize(("solver", "convex"), [("auto", True), ("ipopt", False), ("scip", False)])

@@ -254,6 +254,7 @@ def test_a_share_to_rework_can_be_decided_and_swept():
         (plant({**REWORKED, "rework_rate": 9000, "backorder_cost": 0.3}), {"rework_rate": 2000, "rework_share": 1}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:there is no safety stock")
 def test_a_mutable_model_follows_the_options(problem, changes):
     m = formulations.build(problem, mutable=True)
     for name, value in changes.items():

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
-from pyomo.core.expr.visitor import identify_variables
 
 from formulations.core.data import Data
 from formulations.core.errors import InputError, describe_failure
 from formulations.core.model import COMMON_QUANTITIES, Formulation, Model, Outlook, Plan, Quantity
 from formulations.core.stock import Cycle
 from formulations.core.validation import complete
-from formulations.programs.building import unused_columns
-from formulations.programs.parameters import Parameters
+from formulations.programs.building import write
+from formulations.programs.fingerprints import say_the_same
 from formulations.programs.recipes import Recipe, Tables
+from formulations.programs.transforming import needs_transforming
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,9 @@ class _Guarded:
 
 
 def _remedy(error: Exception) -> str:
-    if isinstance(error, KeyError):
+    if "scalar component" in str(error):
+        return ". A plant-wide parameter or variable takes no index"
+    if isinstance(error, KeyError) and "Index" not in str(error):
         return f". Add {error} to what best() and guess() return, and to the program"
     if isinstance(error, AttributeError):
         return ". Add it as a Parameter, or as a Var or an Expression before it is used"
@@ -63,8 +64,8 @@ def _mismatch(given: object, needed: Iterable[str], known: Iterable[str], kind: 
     ]
 
 
-def _trial_block(model: Model, formulation: Formulation, mutable: bool, products: str = "A") -> pyo.Block:
-    """The program of made-up products. B's data lie a little below A's, and C's above."""
+def _trial(model: Model, formulation: Formulation, products: str = "A") -> Recipe:
+    """Made-up products. B's data lie a little below A's, and C's above."""
     given, count = {}, len(products)
     for position, (name, own) in enumerate(model.parameters.items()):
         if own.default is None or (own in model.own_parameters and isinstance(own.default, int | float)):
@@ -76,62 +77,34 @@ def _trial_block(model: Model, formulation: Formulation, mutable: bool, products
     data, _ = complete(model, "corrected", list(products), given, {})
     data, ones = data.with_columns(model.prepare(data)), Data(dict.fromkeys(model.quantities, 1.0), count, data.variant)
     data = data.with_columns({**model.numerics.columns(data, Outlook(ones, ones, True)), "has_packs": False})
-    names = frozenset(model.parameters if mutable else ()) - set(model.numerics.switches)
-    block = pyo.ConcreteModel()
-    block.products = pyo.Set(initialize=list(products), dimen=1)
-    recipe = Recipe(model, formulation, list(products), Tables(*[data] * 5), mutable=names)
-    parameters, unused = Parameters(block, recipe), unused_columns(recipe)
-    parameters.add("published", np.zeros(count, dtype=bool), plant_wide=True)
-    for name, column in data.columns.items():
-        if name not in unused:
-            parameters.add(name, column, name in model.parameters and model.parameters[name].plant_wide)
-    formulation.fill(block)
-    return block
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """A trial may fail, and Pyomo would log that as the author's error."""
-    with np.errstate(all="ignore"), LoggingIntercept(module="pyomo"):
-        yield
+    return Recipe(model, formulation, list(products), Tables(data, *[Data({}, count, data.variant)] * 4))
 
 
 def _tried(model: Model, formulation: Formulation) -> tuple[pyo.Block | None, Formulation]:
-    """A program that needs its data as plain numbers is built anew for each product."""
-    for mutable in (True, False):
-        try:
-            with _quietly():
-                return _trial_block(model, formulation, mutable), replace(
-                    formulation, tabulates=formulation.tabulates or not mutable
-                )
-        except Exception:  # made-up data may be at fault, so the real ones get to show it
-            continue
-    return None, formulation
+    """A program that reads its data's values, or makes choices that rest on them, is built anew for each product."""
+    for hides_values in (True, False):
+        with np.errstate(all="ignore"), LoggingIntercept(module="pyomo"), suppress(Exception):
+            recipe = _trial(model, formulation)  # its data may be at fault, so the real ones get to show an error
+            numbers = {name for name, own in recipe.tables.data.columns.items() if own.dtype.kind == "f"}
+            recipe = replace(recipe, mutable=frozenset(numbers - {*model.numerics.switches} if hides_values else ()))
+            block = write(pyo.ConcreteModel(), recipe, hides_values).block
+            tabulates = formulation.tabulates or not hides_values or needs_transforming(block)
+            return block, replace(formulation, tabulates=tabulates)
+    return None, replace(formulation, tabulates=True)
 
 
 def _ties_products(model: Model) -> bool:
-    """Whether a product's program changes beside others, so that it cannot be solved alone."""
-
-    def written(block: pyo.Block) -> dict[str, str]:
-        terms = [block.component(name)["A"] for name in model.terms]
-        texts = {own.name: str(own.expr) for own in (*block.component_data_objects(pyo.Constraint), *terms)}
-        return texts | {own.name: str(own.bounds) for own in block.component_data_objects(pyo.Var)}
-
-    def products_in(component: pyo.Component) -> set[str]:
-        return set(re.findall(r"(?<=[\[,])[ABC](?=[\],])", component.name))
-
+    """Whether a product's program changes beside others. Each problem is asked that again, with its own data."""
     try:
-        with _quietly():
-            alone, together = (_trial_block(model, model.formulations[0], False, own) for own in ("A", "ABC"))
-        before, after = written(alone), written(together)
-    except Exception:  # made-up data may be at fault, so the real ones get to show it
+        with np.errstate(all="ignore"):
+            whole, numbers = _trial(model, model.formulations[0], "ABC"), np.arange(3)[None]
+    except Exception:  # made-up data may be at fault
         return False
-    rows = [identify_variables(row.expr) for row in together.component_data_objects(pyo.Constraint)]
-    return (
-        any(after.get(name) != text for name, text in before.items())
-        or any(not products_in(own) and not own.fixed for own in together.component_data_objects(pyo.Var))
-        or any(len(set().union(*map(products_in, row))) > 1 for row in rows)
-    )
+    alone = [
+        (replace(whole, names=[j], tables=whole.tables.take(own)), own[None])
+        for j, own in zip("ABC", numbers.T, strict=True)
+    ]
+    return say_the_same([(whole, numbers)], alone) is False
 
 
 def _discovered(model: Model, block: pyo.Block, declares_quantities: bool) -> Model:
@@ -177,10 +150,13 @@ def completed(model: Model, declares_quantities: bool) -> Model:
         model, formulations=tuple(formulation for _, formulation in trials), title=model.title or model.name
     )
     if (block := trials[0][0]) is None and not model.terms:
-        block = _trial_block(model, model.formulations[0], mutable=False)  # which raises the author's error
+        with LoggingIntercept(module="pyomo"):  # this raises the author's error, which Pyomo need not log too
+            block = write(pyo.ConcreteModel(), _trial(model, model.formulations[0])).block
     model = model if block is None else _discovered(model, block, declares_quantities)
     if not (model.shares_machine or model.closed_form) and _ties_products(model):
         model = replace(model, shares_machine=True)
+    if stray := [name for name in model.objective.revenues if name not in model.terms]:
+        raise InputError(f"model {model.name}: revenues names {stray[0]}, which is not among its terms; add it there")
     known = {*model.quantities, *(value.name for value in model.outputs.values)}
     if unknown := [name for aliases in model.outputs.decisions for name in aliases if name not in known]:
         raise InputError(f"model {model.name}: decisions names {unknown[0]}; add it to the program, and as a Quantity")

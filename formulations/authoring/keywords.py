@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -55,11 +56,34 @@ class Model(model.Model):
         for name in ("name", "own_parameters", "formulations"):
             if not given.get(name):
                 raise InputError(f"a Model needs {name}=..." + ", or program=..." * (name == "formulations"))
+        given |= _objective_keywords(given)
         declared = model.Model(**{name: own for name, own in (given | _parts(given)).items() if name in PARTS})
         whole = completed(declared, "outputs" in given or "own_quantities" in given)
         super().__init__(**{name: getattr(whole, name) for name in PARTS})
-        # What was given can be read back, as it could from the flat class.
-        vars(self).update({name: own for name, own in given.items() if name not in (*PARTS, "terms")})
+        # The flat keywords can be read back, whether they were given or not.
+        flat: dict[str, Any] = {"own_quantities": (), "cross_check": "closed form", "simulate_lot": None}
+        flat |= {**asdict(self.objective), **vars(self.outputs), "sign": self.objective.sign}
+        flat |= {"switches": self.numerics.switches, **given}
+        vars(self).update({name: own for name, own in flat.items() if name not in (*PARTS, "terms", "quantities")})
+
+
+def _objective_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Any other word for the sense would turn a cost into a profit, and so would a forgotten revenue."""
+    found: dict[str, Any] = {
+        name: (given[name],) for name in ("terms", "revenues", "tradeoff") if isinstance(given.get(name), str)
+    }
+    if "sense" in given:
+        word = str(getattr(given["sense"], "name", {1: "min", -1: "max"}.get(given["sense"], given["sense"])))
+        if not (sense := {"min": "minimize", "max": "maximize"}.get(word.lower()[:3])):
+            raise InputError(f'model {given["name"]}: sense must be "minimize" or "maximize", not {given["sense"]!r}')
+        found["sense"] = sense
+    if "revenues" not in given and (terms := tuple(found.get("terms") or given.get("terms") or ())):
+        if terms == ("profit",):
+            found |= {"revenues": terms, "sense": found.get("sense", "maximize")}
+        elif found.get("sense") == "maximize":
+            remedy = "add revenues=(...) with those that are income"
+            warnings.warn(f"model {given['name']}: each of its terms counts as a cost; {remedy}.", stacklevel=3)
+    return found
 
 
 def _parts(given: Mapping[str, Any]) -> dict[str, Any]:

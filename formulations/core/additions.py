@@ -145,20 +145,22 @@ def read_fixed(
     model: Model, names: Sequence[str], fix: Entries, faults: list[str], periods: Sequence[Period] = (1,)
 ) -> dict[str, Array]:
     fixed: dict[str, Array] = {}
+    # A user's own model may have variables for the whole plant, and variables below 0.
+    known = model.quantities | {own.name: own for own in model.outputs.values if not model.is_built_in}
     for name, products, value in _entries_by_period(model, fix, names, periods, faults):
         number = _number(value)
         if name in model.parameters:
             faults.append(f"[fix] {name} is a parameter, not a decision; give it under [parameters] or with --set")
-        elif name not in model.quantities:
-            faults.append(f"[fix] unknown decision {name!r}{suggest(name, model.quantities)}")
-        elif not number >= 0:
-            faults.append(f"[fix] {name} must be a number, 0 or more, not {value!r}")
+        elif name not in known:
+            faults.append(f"[fix] unknown decision {name!r}{suggest(name, known)}")
+        elif math.isnan(number) or (number < 0 and model.is_built_in):
+            faults.append(f"[fix] {name} must be a number{', 0 or more' * model.is_built_in}, not {value!r}")
         elif number == 0 and not model.periods and any(name in aliases for aliases in model.outputs.decisions[:1]):
             faults.append(f"[fix] {name} must be above 0")
-        elif model.quantities[name].whole and number % 1:
+        elif known[name].whole and number % 1:
             faults.append(f"[fix] {name} must be a whole number, not {number:g}")
         else:
-            shape = (len(names), len(periods)) if model.quantities[name].by_period else len(names)
+            shape = (len(names), len(periods)) if known[name].by_period else len(names)
             fixed.setdefault(name, np.full(shape, np.nan))[products] = number
     return fixed
 

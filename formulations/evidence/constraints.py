@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.core.data import Array
+from formulations.core.data import Amount, Array
 from formulations.core.expressions import Limit
 from formulations.core.machines import by_machine, on_machine
 from formulations.core.periods import in_period
@@ -65,6 +65,12 @@ class _Figures:
     def _positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.problem.names)}
 
+    @cached_property
+    def _least_size(self) -> Amount:
+        """A user's own quantity may vanish, and then has no lot or cycle to be measured against."""
+        sizes = [np.abs(own) for own in self.columns.values()]
+        return 0.0 if self.solved.model.is_built_in else 0.01 * reduce(np.maximum, sizes, np.ones(()))
+
     def spread(self, values: Array) -> Array:
         rows = np.reshape(values, (-1, 1)) if np.ndim(values) < 2 else values
         table = np.full((len(self.problem.names), rows.shape[1]), np.nan)
@@ -84,7 +90,7 @@ class _Figures:
     def _value_and_size(self, name: str) -> tuple[Array, Array]:
         solved, model = self.solved, self.solved.model
         if name in model.quantities:
-            return self.columns[name], solved.size(name, self.columns[name])
+            return self.columns[name], np.maximum(solved.size(name, self.columns[name]), self._least_size)
         if name == "objective" or (name in self.terms and name not in solved.data.own):
             value = model.objective(self.terms) if name == "objective" else self.terms[name]
             return value, 10 * solved.tolerance / PRECISION * (len(self.terms) if name == "objective" else 2)
@@ -95,7 +101,7 @@ class _Figures:
         value = np.empty(solved.data.count)
         for machine, rows in by_machine(solved.data).items():
             value[rows] = solved.values.get(on_machine(name, machine), solved.values.get(name, np.nan))
-        return value, np.abs(value)
+        return value, np.maximum(np.abs(value), self._least_size)
 
     def __call__(self, node: ast.expr) -> Figure:
         match node:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.errors import PyomoException
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr.numvalue import is_potentially_variable
+from pyomo.core.expr.numvalue import is_constant, is_potentially_variable
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError
@@ -19,7 +20,7 @@ from formulations.core.model import Hint
 from formulations.core.parameters import LOT_LIMITS, MACHINE
 from formulations.core.periods import Period, in_period
 from formulations.programs.evaluation import Expression
-from formulations.programs.flat import variables_in
+from formulations.programs.flat import has_variables
 from formulations.programs.kinks import EITHER, LARGE, SMALL, Smoother
 from formulations.programs.limits import translate_limit
 from formulations.programs.machines import fill_machines, rows_by_machine
@@ -30,6 +31,7 @@ from formulations.programs.starts import Starts
 PUSHES = {"<=": SMALL, ">=": LARGE, "==": EITHER}
 # What every built block has, beside its model's own names.
 COMMON_NAMES = ("products", "product_objective", "total", "objective", "extra_costs", "packs")
+LIMITS = "Packs, lot limits, fixes and your constraints, under the names that a result gives them"
 
 
 @dataclass
@@ -60,7 +62,7 @@ class Built:
         self.pinned: list[VarData] = []
         self.surplus: pyo.Var | None = None
         self.decided: list[str] = []
-        self._limits, self._constants = pyo.Constraint(pyo.Any), pyo.Expression(pyo.Any)
+        self._limits, self._constants = pyo.Constraint(pyo.Any, doc=LIMITS), pyo.Expression(pyo.Any)
         model, outputs = recipe.model, recipe.model.outputs
         reported = (*model.terms, *(value.name for value in outputs.values), *outputs.constraints, *outputs.details)
         self.public_names = {*COMMON_NAMES, *model.declared, *reported}
@@ -108,15 +110,17 @@ class Built:
         return self.rows[-1]
 
 
-def fill(block: pyo.Block, recipe: Recipe) -> Built:
-    """Build everything but the objective, which is the expression `block.total`."""
+def write(block: pyo.Block, recipe: Recipe, hides_values: bool = False) -> Built:
+    """The data and the formulation. If it `hides_values`, a program that reads a mutable Param's raises an error."""
     built = Built(block, recipe)
     block.products = pyo.Set(initialize=list(recipe.names), dimen=1)
-    periods = recipe.tables.data.period_labels
     if recipe.model.periods:
-        block.periods = pyo.Set(initialize=list(periods), dimen=1)
+        block.periods = pyo.Set(initialize=list(recipe.tables.data.period_labels), dimen=1)
         built.public_names.add("periods")
     _add_data(built)
+    for name in recipe.mutable if hides_values else ():
+        for own in block.component(name).values() if name in built.parameters.components else ():
+            own.clear()
     if recipe.model.one_machine:
         built.machines = fill_machines(built.parameters)
     else:
@@ -124,6 +128,12 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     for option in recipe.model.options:
         if option.fill:
             option.fill(block)
+    return built
+
+
+def fill(block: pyo.Block, recipe: Recipe) -> Built:
+    """Build everything but the objective, which is the expression `block.total`."""
+    built, periods = write(block, recipe), recipe.tables.data.period_labels
     for name in recipe.formulation.sums if recipe.stands_for > 1 else ():
         each = built.parameters.evaluate(block.component(name).args[0])
         block.component(name).set_value(float(np.sum(np.broadcast_to(each, recipe.stands_for))))
@@ -143,7 +153,7 @@ def fill(block: pyo.Block, recipe: Recipe) -> Built:
     return built
 
 
-def unused_columns(recipe: Recipe) -> set[str]:
+def _unused_columns(recipe: Recipe) -> set[str]:
     """These get no Param unless they are given, so a user's program may have components of their names."""
     model, data = recipe.model, recipe.tables.data
     unused = {name for name, is_ruled in model.lot_rules(data).items() if not is_ruled.any()} - {"lot_multiple"}
@@ -156,7 +166,7 @@ def _add_data(built: Built) -> None:
     """A Param for each column, and a Var for each that is decided."""
     block, (data, _, _, low, high) = built.block, built.recipe.tables
     built.parameters.add("published", np.broadcast_to(data.published, data.count), plant_wide=True)
-    unused = unused_columns(built.recipe)
+    unused = _unused_columns(built.recipe)
     built.public_names -= unused
     for name, column in data.columns.items():
         if name in unused:
@@ -189,6 +199,8 @@ def _add_objective(built: Built) -> None:
             rows = (own.component(name) or {}).items()
             built.rows += [Row(name if j else on_machine(name, machine), j, row, built_in=True) for j, row in rows]
     terms = {name: block.component(name) for name in model.terms}
+    if single := [name for name, term in terms.items() if not term.is_indexed()]:
+        raise InputError(f"model {model.name}: m.{single[0]} needs an entry per product; index it by m.products")
 
     @block.Expression(block.products, doc="A product's share of the objective")
     def product_objective(_: pyo.Block, j: str) -> Expression:
@@ -223,16 +235,26 @@ def _add_own_columns(built: Built) -> None:
 
 
 def _keep_assumptions(built: Built) -> None:
-    """A condition on the data becomes a constraint where it involves a decided parameter."""
-    rows = rows_of(built.block, built.parameters.components) if built.decided else {}
+    """A condition on the data becomes a constraint where it involves a parameter that is decided, or may change."""
+    may_change = built.decided or (built.recipe.mutable and not built.recipe.model.periods)
+    rows = rows_of(built.block, built.parameters.components) if may_change else {}
     for assumption in built.recipe.model.assumptions:
         if assumption.consequence != "infeasible" or assumption.implied:
             continue
         for product, p in rows.items():
-            if p.variant in assumption.variants and variables_in(sides := assumption.sides(p)):
+            try:
+                left, right = assumption.sides(p) if p.variant in assumption.variants else (0, 0)
+            except (TypeError, PyomoException):  # an author's may need plain numbers
+                if built.decided:
+                    raise
+                continue
+            is_kept = has_variables(excess := left - right)
+            if built.recipe.mutable and not (is_kept or is_constant(excess)):
+                is_kept = bool(np.isfinite(pyo.value(excess)))  # an unlimited rate stays so
+            if is_kept:
                 # A solver cannot hold a strict inequality, and the costs divide by its slack.
-                left = sides[0] * (1 + 1e-6) if assumption.strict else sides[0]
-                built.add_row(assumption.name, product, left - sides[1], "<=").built_in = True
+                left = left * (1 + 1e-6) if assumption.strict else left
+                built.add_row(assumption.name, product, left - right, "<=").built_in = True
 
 
 def _pack(built: Built) -> None:

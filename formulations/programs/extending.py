@@ -124,7 +124,7 @@ def extend(built: Built) -> Changes:
     except InputError:
         raise
     except ValueError as error:
-        raise InputError(f"the extended model cannot be solved: {error}") from None
+        raise InputError(f"the {'extended ' * bool(built.recipe.extensions)}model cannot be solved: {error}") from None
 
 
 def _extend(built: Built) -> Changes:

@@ -94,21 +94,21 @@ class Smoother:
     def __init__(self, block: pyo.Block, starts: Starts) -> None:
         self.block, self.starts = block, starts
         self.stand_ins: list[StandIn] = []
-        self._variables, self._rows = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
+        self._variables, self.rows = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any, doc="A kink's stand-in")
         self._known: dict[tuple[int, int], tuple[Expression, Expression]] = {}
 
     def _stand_in(self, expression: Expression, parts: list[Expression], is_equal: bool = False) -> VarData:
         if not self.stand_ins:
             rename(self.block, self._variables, "stand_in")
-            rename(self.block, self._rows, "stand_in_holds")
+            rename(self.block, self.rows, "stand_in_holds")
         for own in variables_in(parts):
             own.set_value(own.value or 0.0, skip_validation=True)
         number = len(self.stand_ins)
         variable, size = self._variables[number], sum(abs(part) for part in parts) / len(parts)
         self.starts.apply(variable, Hint(size, size, low=0) if is_equal else Hint(expression, size))
         for position, part in enumerate(parts):
-            self._rows[number, position] = part - variable == 0 if is_equal else part - variable <= 0
-        self.stand_ins.append(StandIn(variable, expression, [self._rows[number, k] for k in range(len(parts))]))
+            self.rows[number, position] = part - variable == 0 if is_equal else part - variable <= 0
+        self.stand_ins.append(StandIn(variable, expression, [self.rows[number, k] for k in range(len(parts))]))
         return variable
 
     def kept_positive(self, value: Expression) -> VarData:

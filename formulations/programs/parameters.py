@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,7 +14,6 @@ from pyomo.core.base.param import ParamData
 
 from formulations.core.data import Array
 from formulations.core.errors import InputError
-from formulations.core.parameters import Parameter
 from formulations.core.periods import Period
 from formulations.programs.evaluation import Evaluator, Expression
 from formulations.programs.recipes import Recipe
@@ -50,15 +49,31 @@ def rows_of(block: pyo.Block, components: Mapping[str, pyo.Component]) -> dict[s
     return rows
 
 
-def _guard(name: str, parameter: Parameter | None, built_with: Mapping[Hashable, float]) -> Callable[..., bool]:
+def _guard(name: str, recipe: Recipe, built_with: Mapping[Hashable, float]) -> Callable[..., bool]:
     """A program has no parts for what was absent or unlimited when it was built, so that must stay so."""
+    model, parameter = recipe.model, recipe.model.parameters.get(name)
+
+    def faults(value: float, product: Hashable) -> Iterator[str]:
+        assert parameter
+        if not parameter.allowed.holds(value):
+            yield f"{name} must be {parameter.allowed.text}, not {value:g}"
+        position = recipe.names.index(product) if product in recipe.names else 0
+        p = recipe.tables.data.take(slice(position, position + 1))
+        p = p.with_columns({name: np.full(p.columns[name].shape, value)})
+        for other in model.parameters.values():
+            if other.needed_with == name and value > 0 and not np.isfinite(p.columns[other.name]).all():
+                yield f"{other.name} is needed with a {name}; build the model again with both"
+        for own in model.assumptions:
+            if own.consequence == "input" and not own.plant_wide and np.greater(*own.sides(p)).any():
+                yield own.explain(p.row(0))
 
     def validate(_: pyo.Block, value: float, *index: Hashable) -> bool:
         before = built_with.get(index if len(index) > 1 else next(iter(index), None), value)
         if math.isfinite(value) != math.isfinite(before):
             raise InputError(f"{name} was {before:g} when this model was built; build it again with {value:g}")
-        if parameter and math.isfinite(value) and not parameter.allowed.holds(value):
-            raise InputError(f"{name} must be {parameter.allowed.text}, not {value:g}")
+        if parameter and math.isfinite(value) and value != before:
+            for fault in faults(value, next(iter(index), None)):
+                raise InputError(fault)
         return True
 
     return validate
@@ -97,7 +112,7 @@ class Parameters:
         keywords: dict[str, Any] = {"mutable": bool(varying)}
         parameter = self.recipe.model.parameters.get(name)
         if name in self.recipe.mutable:
-            keywords = {"mutable": True, "validate": _guard(name, parameter, initial)}
+            keywords = {"mutable": True, "validate": _guard(name, self.recipe, initial)}
         elif is_numeric and (table[0] == table[0, 0]).all():
             initial = table[0, 0].item()  # which Pyomo takes three times as fast
         doc = parameter.meaning if parameter else None

@@ -36,9 +36,10 @@ def build_model(recipe: Recipe, block: pyo.Block | None = None) -> tuple[Built, 
     if not hasattr(m, "sense"):
         m.sense = sense
     changes = extend(built)
-    for component in list(m.component_objects((pyo.Var, pyo.Constraint, pyo.Expression), descend_into=False)):
-        if component.is_indexed() and not len(component):
-            m.del_component(component)
+    for own in (m, *built.machines.values()):
+        for component in list(own.component_objects((pyo.Var, pyo.Constraint, pyo.Expression), descend_into=False)):
+            if component.is_indexed() and not len(component):
+                own.del_component(component)
     if not hasattr(m, "extra_costs"):
         m.extra_costs = {}
     return built, changes
@@ -65,7 +66,7 @@ class Scaled:
         try:
             program = replace(Program.of(block, free), parameters=built.parameters.varying, relaxed=relaxed)
         except ValueError as error:
-            raise InputError(f"the extended model cannot be solved: {error}") from None
+            raise InputError(f"the {'extended ' * bool(recipe.extensions)}model cannot be solved: {error}") from None
         if recipe.stands_for > 1:
             plant_wide = {id(row.constraint) for row in built.rows if row.product is None}
             is_single = (
@@ -100,8 +101,16 @@ class Scaled:
     def at(self, numbers: Numbers, point: Array, instances: Array) -> Numbers:
         """The same instances, started from and scaled at `point`."""
         moved = replace(numbers, point=point, size=self.sizes(point, instances))
-        evaluate = self.program.evaluator(numbers.parameters, point)
-        costs = np.sum([np.abs(table(evaluate, terms, (len(point),))) for terms in self.cost_terms], axis=0)
+
+        def terms_at(where: Array) -> Array:
+            evaluate = self.program.evaluator(numbers.parameters, where)
+            return np.array([table(evaluate, terms, (len(point),)) for terms in self.cost_terms])
+
+        costs = np.abs(terms := terms_at(point)).sum(axis=0)
+        if not self.built.recipe.model.is_built_in:
+            # An author's term may be mostly a constant, so what counts is how far it can move.
+            moves = sum(np.abs(terms_at(point + step * moved.size) - terms).sum(axis=0) for step in (-0.5, 1.0))
+            costs = np.where(moves > 0, np.clip(10 * moves, 1e-6 * costs, costs), costs)
         usable = np.isfinite(costs) & (costs > 0)
         # The geometric mean lets the smallest product of a mixed plant count as much as the largest.
         typical = np.exp(np.log(np.where(usable, costs, 1.0)).sum(axis=1) / np.maximum(usable.sum(axis=1), 1))

@@ -10,6 +10,7 @@ import numpy as np
 
 from formulations.core.data import Array
 from formulations.core.model import Model
+from formulations.programs.fingerprints import say_the_same
 from formulations.programs.recipes import Recipe, Tables
 from formulations.solvers.isolation import Clock
 from formulations.solving.options import Options
@@ -93,6 +94,18 @@ def shares_of(case: Case, wanted: Array | None = None, warm: bool = True) -> Ite
                 case, chunk, tables.take(chunk.ravel()), known[chunk].sum(axis=1), warm, bool(is_settled[chunk].all())
             )
             yield (*key, warm, size), share
+
+
+def split_only_if_sound(case: Case) -> None:
+    """A user's own program is solved part by part only if those parts say what the whole does."""
+    if case.problem.model.is_built_in or len(np.unique(case.partition.labels[case.active])) < 2:
+        return
+    jobs = gather(list(shares_of(case)), Clock())
+    parts = [(job.recipe, np.vstack([share.products for share in shares])) for job, shares in jobs]
+    names = [case.problem.names[product] for product in case.active.tolist()]
+    whole = replace(parts[0][0], names=names, tables=case.tables(warm=not case.options.cold_start))
+    if say_the_same([(whole, np.arange(len(names))[None])], parts) is False:
+        case.partition = replace(case.partition, is_one_part=True)
 
 
 def second_starts(case: Case, unproven: Array) -> Iterator[tuple[Key, Share]]:

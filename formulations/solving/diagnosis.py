@@ -54,10 +54,26 @@ class _Inquiry:
         self.rows: Members = {}
         for row in scaled.built.rows:
             self.rows.setdefault((row.name, row.product), []).append(positions[id(row.constraint)])
+        self.built_in = {row.name for row in scaled.built.rows if row.built_in}
+        if not scaled.built.recipe.model.is_built_in:
+            self._name_authors_rows()
         values = self.program.row_values(self.numbers)
         self.broken = self.program.violations(self.numbers, values)[0, : values.size] > FEASIBILITY_TOLERANCE
         # The copy leaves out each row that no decision can move, such as 0 * lot_size >= 1.
         self.broken[list(scaled_copy(self.program, self.numbers)[0].rows) if self.broken.any() else []] = False
+
+    def _name_authors_rows(self) -> None:
+        """No assumption vouches for them, so they may be part of a conflict."""
+        built, named = self.scaled.built, {row for rows in self.rows.values() for row in rows}
+        for row, constraint in enumerate(self.program.constraints):
+            if (
+                row not in named
+                and constraint.parent_block() is built.block
+                and constraint.parent_component() is not built.smoother.rows
+            ):
+                name, index = constraint.parent_component().local_name, constraint.index()
+                self.rows.setdefault((name, index if index in built.block.products else None), []).append(row)
+                self.built_in.add(name)
 
     def only(self, members: Members) -> Numbers:
         dropped = np.zeros(len(self.program.bodies), dtype=bool)
@@ -85,7 +101,7 @@ class _Inquiry:
         families: Members = defaultdict(list)
         for (name, _), rows in self.rows.items():
             families[name, None] += rows
-        kept = _quick_explain(self.conflicts, {}, families)
+        kept = _quick_explain(self.conflicts, {}, families, grown=not self.scaled.built.recipe.model.is_built_in)
         singles = {key: rows for key, rows in self.rows.items() if (key[0], None) in kept}
         return _quick_explain(self.conflicts, {}, singles) if len(singles) <= MOST_ROWS_SINGLED_OUT else kept
 
@@ -107,7 +123,7 @@ class _Inquiry:
         return min(found, key=lambda pair: abs(pair[0]), default=None)
 
     def describe(self, members: Members) -> list[Record]:
-        built_in = {row.name for row in self.scaled.built.rows if row.built_in}
+        built_in = self.built_in
         entries: dict[Hashable, Record] = {}
         bounds: set[str] = set()
         for (name, product), rows in members.items():

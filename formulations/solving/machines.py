@@ -56,7 +56,7 @@ def _part_of(case: Case, rows: Array) -> Case:
     part.problem = _only(case.problem, case.active[rows])
     part.status, part.active, part.data = case.status[case.active[rows]], np.arange(len(rows)), case.data.take(rows)
     part.causes, part.warnings = Remarks(part.problem.names), Remarks(part.problem.names)
-    part.partition = Partition(part.problem, case.partition.has_extension)
+    part.partition = Partition(part.problem, case.partition.has_extension, case.partition.is_one_part)
     part.find_reference()
     return part
 

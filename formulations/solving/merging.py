@@ -24,6 +24,10 @@ AT_THE_EDGE = (
     "The plan lies at the edge of the search range, and a longer run may be better still, as when a product makes a "
     "loss. A constraint on the lot or the cycle would settle that."
 )
+UNDEFINED_START = (
+    "; the program has no value where it starts. Declare a variable that is divided by, or stands in a root or a "
+    "logarithm, as PositiveReals, or initialize it"
+)
 
 
 class _Part(NamedTuple):
@@ -113,6 +117,7 @@ class Merger:
         elif not outcome.message[:1].islower() or " " not in outcome.message:
             at_limit = f" at its limit on {outcome.limit or 'time'}" if outcome.termination == "limit" else ""
             cause = f"{solver} stopped{at_limit} without a plan ({outcome.message})"
+            cause += UNDEFINED_START * (outcome.message == "Invalid_Number_Detected")
         return Failure(products, "failed", cause)
 
     def _tidied(self, planned: Array) -> dict[str, Array]:

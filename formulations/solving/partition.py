@@ -15,10 +15,13 @@ from formulations.core.problem import Problem
 
 @dataclass
 class Partition:
-    """Each array has an entry per product. An extension may tie anything to anything."""
+    """Each array has an entry per product. An extension may tie anything to anything, and so may a user's own
+    program, which then `is_one_part`.
+    """
 
     problem: Problem
     has_extension: bool
+    is_one_part: bool = False
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -40,7 +43,7 @@ class Partition:
         """A label per product, shared by the products that something ties together."""
         problem, count = self.problem, len(self.problem.names)
         ties_all = any(limit.aggregates or limit.per_product == bool(limit.products) for limit in problem.limits)
-        if self.has_extension or ties_all:
+        if self.has_extension or self.is_one_part or ties_all:
             return np.zeros(count, dtype=int)
         labels = self.machines.copy()
         for limit in problem.limits:

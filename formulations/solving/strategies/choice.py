@@ -15,7 +15,7 @@ from formulations.programs.scaled import Scaled
 from formulations.solvers.isolation import Clock
 from formulations.solvers.outcome import Outcome, has_plan
 from formulations.solvers.table import find_solver
-from formulations.solving.batching import Job, Key, Share, gather, second_starts, shares_of
+from formulations.solving.batching import Job, Key, Share, gather, second_starts, shares_of, split_only_if_sound
 from formulations.solving.executors import Lost, run_tasks
 from formulations.solving.machines import solve_by_machine
 from formulations.solving.merging import Merger
@@ -73,6 +73,8 @@ def _never_empty(found: Found, clock: Clock) -> Found:
 
 def solve_parts(cases: Sequence[Case], clock: Clock) -> list[Found]:
     """Split the cases into jobs, run those on as many cores as there are, and merge the answers."""
+    for case in cases:
+        split_only_if_sound(case)
     options, mergers = cases[0].options, {id(case): Merger(case) for case in cases if len(case.active)}
     interrupted = _solve_shares([own for merger in mergers.values() for own in shares_of(merger.case)], mergers, clock)
     # A local solver's plan for a program that may not be convex gets a rival from a cold start.
