@@ -161,9 +161,14 @@ def _solve_part(job: Job, scaled: Scaled) -> Answers:
     solve = partial(_after_rounding, decompose, scaled) if is_narrow else partial(decompose, scaled=scaled)
     # Boxes are no match for branching on an equation in whole numbers, or on a user's own choices.
     is_for_scip = scaled.changes.adds_choices or (separated.has_equation and scaled.is_whole.any())
-    answers = with_second_opinion(job, scaled, solve, scip_first=bool(is_for_scip))
+    return with_second_opinion(job, scaled, partial(_or_as_one_program, solve, scaled), scip_first=bool(is_for_scip))
+
+
+def _or_as_one_program(solve: Callable[[Job], Answers], scaled: Scaled, job: Job) -> Answers:
+    """A search without a plan cannot tell that there is none. A local solver gives up sooner, and is diagnosed."""
+    answers = solve(job)
     has_failed = any(own.termination in ("limit", "failed") and not has_plan(own) for own in answers.outcomes)
-    if has_failed and not answers.interrupted and job.clock.left() > 1:
+    if has_failed and not answers.interrupted and job.clock.left() > 0.5:
         return solve_as_one_program(job, scaled)
     return answers
 
