@@ -74,6 +74,8 @@ class Solved:
         return size
 
     def difference(self, name: str, expected: Amount) -> Array:
+        if np.array_equal(self.columns[name], expected) and np.isfinite(expected).all():  # which is quicker to see
+            return np.zeros(self.data.count)
         return per_product(np.abs(self.columns[name] - expected)) / (self.size(name, expected) + 1e-300)
 
 
