@@ -10,7 +10,7 @@ from pytest import approx
 
 import formulations
 import formulations.solvers
-from formulations.modelling import Formulation, Model, Parameter, Plan, decision, expressions, register
+from formulations.modelling import Formulation, Model, Parameter, Plan, Quantity, decision, expressions, register
 
 RELEASED = runpy.run_path(str(ROOT / "tests" / "release_0_1" / "own_model.py"))
 WARM_UP = {"demand_rate": 5000, "setup_cost": 100, "holding_cost": 2, "unit_cost": 8, "warm_up_scrap": 25}
@@ -257,6 +257,30 @@ def in_pieces(m):
 def test_no_product_is_solved_with_anothers_program(program, best):
     result = formulations.solve(own(program, 400, 900))
     assert (result.status, result.objective) == ("optimal", approx(best))
+
+
+def test_a_variable_may_be_for_some_products_only():
+    def program(m):
+        reads_a_value(m)
+        m.spare = pyo.Var([j for j in m.products if m.a[j] < 500], bounds=(3, 3))
+
+    assert checked(own(program, 400, 900)).products["spare"].tolist() == approx([3, float("nan")], nan_ok=True)
+    with pytest.raises(formulations.InputError, match="product P1 has no spare"):
+        formulations.solve(own(program, 400, 900), constraints={"few": "sum(spare) <= 5"})
+
+
+@pytest.mark.parametrize("keywords", [{"terms": ("cost", "rent")}, {"values": (Quantity("rent", "Rent", "money"),)}])
+def test_what_a_model_declares_its_program_must_have(keywords):
+    with pytest.raises(formulations.InputError, match="has no m.rent; add it"):
+        formulations.solve(own(reads_a_name, 400, 900, **keywords))
+
+
+def test_a_condition_is_left_to_a_local_solver():
+    def program(m):
+        reads_a_name(m)
+        m.most = pyo.Constraint(m.products, rule=lambda m, j: pyo.Expr_if(m.x[j] >= 1, m.x[j], 1) <= 10)
+
+    assert checked(own(program, 400)).objective == approx(50)
 
 
 def test_a_param_whose_value_the_program_has_read_cannot_change():

@@ -74,19 +74,23 @@ class Built:
         if name == "objective":
             return self.block.product_objective[product]
         if name in model.quantities or (name not in model.parameters and name not in self.own):
-            return entry(self.block.component(name), product, period)
+            component = self.block.component(name)
+            if period is None and component.is_indexed() and product not in component.index_set():
+                raise InputError(f"product {product} has no {name} in {model.name}; name the products that have one")
+            return entry(component, product, period)
         return entry(self.own[name] if name in self.own else self.parameters.components[name], product, period)
 
     def per_product(self, name: str) -> list[Expression]:
-        """One by period has each product's periods in a row."""
+        """One by period has each product's periods in a row. An author's may be for only some of the products."""
         component = self.parameters.components[name] if name in self.decided else self.block.component(name)
+        if component is None:  # it was empty
+            return [np.nan] * len(self.recipe.names)
         if component.dim() == 2:
             return [component[j, t] for j in self.recipe.names for t in self.block.periods]
-        return (
-            [component[j] for j in self.recipe.names]
-            if component.is_indexed()
-            else [component] * len(self.recipe.names)
-        )
+        if not component.is_indexed():
+            return [component] * len(self.recipe.names)
+        entries = dict(component.items())
+        return [entries.get(j, np.nan) for j in self.recipe.names]
 
     def per_machine(self, names: Iterable[str]) -> dict[str, pyo.Component]:
         """Components that each machine has once."""
@@ -131,9 +135,21 @@ def write(block: pyo.Block, recipe: Recipe, hides_values: bool = False) -> Built
     return built
 
 
+def refuse_missing(built: Built) -> None:
+    """What a user's Model says it has, its program must have."""
+    model = built.recipe.model
+    for name in (*model.terms, *model.quantities, *(value.name for value in model.outputs.values)):
+        if (own := built.block.component(name)) is None:
+            raise InputError(f"model {model.name}: its program has no m.{name}; add it as an Expression or a Var")
+        if name in model.terms and not all(j in own for j in built.recipe.names):
+            raise InputError(f"model {model.name}: m.{name} needs an entry per product; index it by m.products")
+
+
 def fill(block: pyo.Block, recipe: Recipe) -> Built:
     """Build everything but the objective, which is the expression `block.total`."""
     built, periods = write(block, recipe), recipe.tables.data.period_labels
+    if not recipe.model.is_built_in:
+        refuse_missing(built)
     for name in recipe.formulation.sums if recipe.stands_for > 1 else ():
         each = built.parameters.evaluate(block.component(name).args[0])
         block.component(name).set_value(float(np.sum(np.broadcast_to(each, recipe.stands_for))))
@@ -199,8 +215,6 @@ def _add_objective(built: Built) -> None:
             rows = (own.component(name) or {}).items()
             built.rows += [Row(name if j else on_machine(name, machine), j, row, built_in=True) for j, row in rows]
     terms = {name: block.component(name) for name in model.terms}
-    if single := [name for name, term in terms.items() if not term.is_indexed()]:
-        raise InputError(f"model {model.name}: m.{single[0]} needs an entry per product; index it by m.products")
 
     @block.Expression(block.products, doc="A product's share of the objective")
     def product_objective(_: pyo.Block, j: str) -> Expression:

@@ -16,7 +16,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.core.base.var import VarData
 
 from formulations.core.data import Array
-from formulations.programs.building import Built, write
+from formulations.programs.building import Built, refuse_missing, write
 from formulations.programs.evaluation import Evaluator, Expression
 from formulations.programs.flat import PASSIVE, table
 from formulations.programs.recipes import Recipe
@@ -47,7 +47,7 @@ def _said(built: Built) -> Iterator[Expression]:
     for name in (*model.terms, *model.quantities, *(value.name for value in model.outputs.values)):
         yield from built.per_product(name)
     for own in block.component_data_objects(pyo.Var, descend_into=EVERYWHERE):
-        yield from (*_sides(own.lower, own.upper), own.value if own.fixed else float(own.is_integer()))
+        yield from (*_sides(own.lower, own.upper), own if own.fixed else float(own.is_integer()))
     for own in block.component_objects(active=True, descend_into=EVERYWHERE):
         if own.ctype is pyo.Constraint:
             for low, body, high in (row.to_bounded_expression() for row in own.values() if row.active):
@@ -59,7 +59,8 @@ def _said(built: Built) -> Iterator[Expression]:
 def _written(recipe: Recipe) -> Built | None:
     """A failure here is not the author's to see: the solve shows it, if it meets it."""
     with np.errstate(all="ignore"), LoggingIntercept(module="pyomo"), suppress(Exception):
-        return write(pyo.ConcreteModel(), recipe)
+        refuse_missing(built := write(pyo.ConcreteModel(), recipe))
+        return built
     return None
 
 
@@ -68,7 +69,7 @@ def _fingerprint(built: Built, numbers: Array) -> Array:
     evaluate = Evaluator(dict(zip(map(id, built.parameters.varying), built.parameters.values.T, strict=True)))
     products = dict(zip(built.recipe.names, numbers.T, strict=True))
     for variable in built.block.component_data_objects(pyo.Var, descend_into=EVERYWHERE):
-        evaluate.define(variable, variable.value if variable.fixed else _irregular(variable, products))
+        evaluate.define(variable, (variable.value or 0.0) if variable.fixed else _irregular(variable, products))
     return table(evaluate, list(_said(built)), (built.recipe.instances,)).ravel()
 
 
@@ -82,7 +83,7 @@ def say_the_same(whole: Iterable[Numbered], parts: Iterable[Numbered]) -> bool |
                 return False if found else None
             try:
                 numbers.append(_fingerprint(built, products))
-            except (NotImplementedError, LookupError):  # a function without a value on arrays, or a missing entry
+            except (NotImplementedError, LookupError):  # a function that has no value on arrays
                 return False
         found.append(np.sort(np.concatenate(numbers)))
     return found[0].shape == found[1].shape and np.allclose(found[0], found[1], rtol=1e-10, atol=0, equal_nan=True)

@@ -100,7 +100,7 @@ class Recorder:
                 return self.times(1 / math.log(10), self.step("log", slot))
             case "abs", [slot]:
                 return self.step("larger", slot, self.times(-1.0, slot))
-        raise Unsuitable(f"it has no bounds for {node.getname()}")
+        raise Unsuitable(f"it has no bounds for {name}")
 
 
 class Tape:
