@@ -10,7 +10,7 @@ dependencies:
   - charset-normalizer>=3.3
   - click>=8.2
   - cloudpickle>=3.0
-  - highspy>=1.10
+  - highspy>=1.11
   - jinja2>=3.1
   - matplotlib>=3.8.4
   - numpy>=2.0

@@ -21,7 +21,7 @@ def minutes_worked(working_time: WorkingTime, start: datetime.datetime, moments:
     shifted = np.array([start, *moments], dtype="datetime64[m]") - working_time.opening
     days, worked = shifted.astype("datetime64[D]"), np.zeros(len(shifted))
     for weekday, length in enumerate(working_time.minutes_by_weekday):
-        calendar = np.busdaycalendar(np.arange(7) == weekday, list(working_time.holidays))
+        calendar = np.busdaycalendar([day == weekday for day in range(7)], list(working_time.holidays))
         worked += length * np.busday_count(days.min(), days, busdaycal=calendar)
         worked += np.is_busday(days, busdaycal=calendar) * np.minimum((shifted - days) / MINUTE, length)
     return worked[1:] - worked[0]
