@@ -41,18 +41,18 @@ class Solved:
     def objective(self) -> Array:
         return self.model.objective(self.terms)
 
-    @cached_property
+    @property
     def traded(self) -> Array:
         return np.abs(sum(self.terms[name] for name in self.model.objective.traded))
 
-    @cached_property
+    @property
     def rounding(self) -> Array:
-        gross = sum(map(np.abs, self.terms.values())) if self.model.objective.revenues else np.abs(self.objective)
-        return ROUNDING_TOLERANCE * gross
+        gross = sum(map(np.abs, self.terms.values())) if self.model.objective.revenues else self.objective
+        return np.abs(gross) * ROUNDING_TOLERANCE
 
     @cached_property
     def tolerance(self) -> Array:
-        return TRADEOFF_TOLERANCE * self.traded + self.rounding
+        return self.traded * TRADEOFF_TOLERANCE + self.rounding
 
     @cached_property
     def lot(self) -> Array:
