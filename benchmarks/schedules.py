@@ -52,13 +52,19 @@ def gaps(sizes: list[int], plants_per_load: int) -> dict[str, bool]:
     return targets
 
 
+def on_one_core(plants: list[object]) -> float:
+    return solved(on_machines(plants), workers=1).seconds
+
+
 def machines() -> dict[str, bool]:
     """On one core, so that the ratio is that of the work. The twenty are ten copies of the two."""
     pair = [random_plant(seed, 30, load) for seed, load in enumerate((0.7, 0.9))]
     solved(pair[0])  # the first solve also loads the libraries
     # The two are timed before and after the twenty, and for as long in all, so that a slow spell hits both alike.
-    *before, twenty = (solved(on_machines(pair * copies), workers=1).seconds for copies in (1, 1, 1, 1, 1, 10))
-    two = statistics.mean(before + [solved(on_machines(pair), workers=1).seconds for _ in before])
+    before = [on_one_core(pair) for _ in range(5)]
+    twenty = on_one_core(pair * 10)
+    after = [on_one_core(pair) for _ in range(5)]
+    two = statistics.mean(before + after)
     on_all_cores = solved(on_machines(pair * 10)).seconds
     print("\n| Machines of 30 products | Time | Against two |\n|---|---|---|")
     for label, seconds in (("2, on one core", two), ("20, on one core", twenty), ("20, on all cores", on_all_cores)):

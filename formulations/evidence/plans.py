@@ -41,6 +41,7 @@ class Solved:
     def objective(self) -> Array:
         return self.model.objective(self.terms)
 
+    # The two parts of the tolerance are not kept: with a million products, holding them costs more than it saves.
     @property
     def traded(self) -> Array:
         return np.abs(sum(self.terms[name] for name in self.model.objective.traded))
