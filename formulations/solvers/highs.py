@@ -85,6 +85,7 @@ class Highs:
         highs.HandleUserInterrupt = True
         with Watch(left, highs.cancelSolve) as watch:
             highs.run()
+        highs.clearCallbacks()  # its own refer back to it, and would keep its memory until a collection
         status = highs.getModelStatus().name
         status = "kTimeLimit" if status == "kInterrupt" and watch.reason == "time" else status
         outcome = Outcome.of(ENDINGS.get(status, FAILED), status.removeprefix("k"))

@@ -97,6 +97,7 @@ class Sparse:
         if listener:
             self._listen(listener)
         highs.run()
+        highs.clearCallbacks()  # they refer back to this object, and would keep the solver's memory until a collection
         status, report = highs.getModelStatus().name, highs.getInfo()
         outcome = Outcome.of(ENDINGS.get(status, FAILED), status.removeprefix("k"))
         if outcome.termination not in ("converged", "limit"):
